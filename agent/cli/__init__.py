@@ -1,0 +1,1 @@
+"""The `driftbell` command, one module a subcommand."""

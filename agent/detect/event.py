@@ -1,0 +1,31 @@
+"""What a detector reports."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["raised", "updated", "cleared", "accepted"]
+Cause = Literal["change", "stuck", "stale", "invalid", "link"]
+Direction = Literal["up", "down", "erratic", "stuck"]
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """One step in the life of an alarm. Frames count from 0, learning included.
+
+    `channels` has the most responsible first. `directions`, `usual` and `present` have one entry
+    for each of them, or none where there is nothing to tell. The values are in the user's units:
+    levels, or standard deviations where the direction is "erratic".
+    """
+
+    kind: Kind
+    cause: Cause
+    frame: int
+    onset: int
+    channels: tuple[str, ...] = ()
+    directions: tuple[Direction, ...] = ()
+    usual: tuple[float, ...] = ()
+    present: tuple[float, ...] = ()
+    size: float = 0.0
+    """How far the first channel has moved, in its usual standard deviations."""
+    evidence: float = 0.0
+    """The martingale's value, as a power of ten."""

@@ -1,0 +1,1 @@
+"""The microcontroller's side of the cable: framing, C encoder and device simulator."""
