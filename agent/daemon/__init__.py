@@ -1,0 +1,1 @@
+"""The running agent: one loop from the sources to the outbox."""

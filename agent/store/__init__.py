@@ -1,0 +1,1 @@
+"""The state folder: its lock, checkpoints and flight recordings."""
