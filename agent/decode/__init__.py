@@ -1,0 +1,1 @@
+"""Payloads in, documents of readings out; one file a format."""

@@ -1,0 +1,37 @@
+"""The one reading of a timestamp."""
+
+from datetime import UTC, datetime, timedelta
+
+from agent.decode.numbers import to_number
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MILLISECOND = timedelta(milliseconds=1)
+_LONGEST_TEXT = 64
+# 10^11 seconds is the year 5138 and 10^11 milliseconds is 1973, so the size tells the unit.
+_MILLISECONDS_BELOW = ((1e11, 1e3), (1e14, 1.0), (1e17, 1e-3), (1e20, 1e-6))
+
+
+def parse_time(value: object) -> int | None:
+    """Unix milliseconds from ISO 8601, or from a Unix time in s, ms, us or ns; otherwise None.
+
+    A time with no zone is taken as UTC.
+
+    >>> parse_time("2026-03-02T09:14:07.123456789Z"), parse_time(1772442847.31)
+    (1772442847123, 1772442847310)
+    """
+    if isinstance(value, str):
+        value = value.strip()
+        if len(value) > _LONGEST_TEXT or not value[:1].isdigit():
+            return None
+    if isinstance(value, bool):
+        return None
+    number = to_number(value)
+    if number >= 0:
+        return next((round(number * ms) for top, ms in _MILLISECONDS_BELOW if number < top), None)
+    if not isinstance(value, str):
+        return None
+    try:
+        moment = datetime.fromisoformat(value.upper().removesuffix("UTC").rstrip())
+    except ValueError:
+        return None
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // _MILLISECOND

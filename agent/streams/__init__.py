@@ -1,0 +1,1 @@
+"""Readings in, frames out: channels, scaling, joining topics, and silence."""

@@ -1,0 +1,77 @@
+"""What goes into the router, and what comes out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.config.model import Stream
+
+Message = tuple[str, Any, bool, float]
+"""Topic ("" on a serial line), payload, retained, and monotonic time of arrival.
+
+The payload is bytes, or an `Unusable`, or from Modbus and the bridge a document that is ready.
+"""
+
+
+class LinkChange(NamedTuple):
+    up: bool
+    reason: str
+    at: float
+
+
+class Delivery(NamedTuple):
+    """One source's share of a batch."""
+
+    source: str
+    messages: Sequence[Message] = ()
+    links: Sequence[LinkChange] = ()
+    counters: Mapping[str, int] | None = None
+
+
+@dataclass(slots=True)
+class Frames:
+    """A block of one stream's frames, with a column for each of `config.channels`."""
+
+    stream: str
+    config: Stream
+    times_ms: list[int]
+    rows: NDArray[np.float64]
+    held: NDArray[np.bool_] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Condition:
+    """A fault of the input began or ended; active again means that its channels have changed."""
+
+    stream: str
+    """For the cause "link", the name of the source."""
+    cause: Literal["stale", "invalid", "link"]
+    active: bool
+    since_ms: int
+    channels: tuple[str, ...] = ()
+    reason: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class StreamStats:
+    frames: int = 0
+    rate: float | None = None
+    """Frames a second, lately."""
+    last_frame_ms: int | None = None
+    rejected: int = 0
+    reason: str = ""
+    """Why the latest payload or value was rejected, with a sample; safe to print."""
+
+
+@dataclass(frozen=True, slots=True)
+class LinkStats:
+    up: bool
+    reason: str = ""
+    rejected: int = 0
+    """Payloads under a wildcard that became no stream."""
+    rejected_reason: str = ""
+    counters: Mapping[str, int] = field(default_factory=dict)
+    """From the bridge format: corrupt, lost and restarts."""
