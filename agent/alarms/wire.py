@@ -42,10 +42,13 @@ def alarm_map(alarm: Alarm, severity: str) -> Message:
         "ch": list(event.channels[:_ALWAYS_NAMED]),
         "sev": severity,
     }
-    if event.kind in ("raised", "updated"):
-        message = _explained(message, alarm)
+    bare = message
     if alarm.reason:
         message = _with_reason(message, alarm.reason)
+    if event.kind in ("raised", "updated") and event.cause in ("change", "stuck"):
+        message = _explained(message, alarm)
+        if _room(message) < 0:
+            message = _explained(bare, alarm)
     for name in event.channels[_ALWAYS_NAMED:]:
         longer = message | {"ch": [*message["ch"], name]}
         if _room(longer) < 0:
@@ -108,13 +111,9 @@ def _hides_move(alarm: Alarm) -> bool:
 
 
 def _with_reason(message: Message, reason: str) -> Message:
-    room = _room(message | {"why": ""}) - 1  # a longer string has a longer header
+    header = 1  # a string of 32 bytes or more has a longer one
+    room = max(_room(message | {"why": ""}) - header, _SHORTEST_REASON)
     text = reason.encode(errors="replace")
-    if len(text) <= room:
-        return message | {"why": text.decode()}
-    if "dir" in message and room < _SHORTEST_REASON:
-        return message
-    room = max(room, _SHORTEST_REASON)
     cut = text if len(text) <= room else text[: room - 3] + b"..."
     return message | {"why": cut.decode(errors="ignore")}
 

@@ -1,0 +1,84 @@
+"""Anything that can be in alarm and take commands: a source's link, or a stream."""
+
+from typing import Any
+
+from agent.alarms.alarm import Alarm
+from agent.alarms.commands import Command
+from agent.alarms.lifecycle import LifeCycle, Refused
+from agent.alarms.wire import Message
+from agent.detect.event import Cause, Event
+
+RECORD_VERSION = 1
+DAMAGE = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
+"""What restoring a malformed snapshot can raise."""
+
+
+class Point:
+    """The methods return the alarms to publish; `record()` must go to disk along with them."""
+
+    __slots__ = ("life", "name", "severity")
+
+    def __init__(self, name: str, severity: str) -> None:
+        self.name = name
+        self.severity = severity
+        self.life = LifeCycle()
+
+    def condition(
+        self,
+        cause: Cause,
+        active: bool,
+        now_ms: int,
+        since_ms: int,
+        channels: tuple[str, ...] = (),
+        reason: str = "",
+    ) -> list[Alarm]:
+        """Silence, unusable values or a lost link. Saying the same twice changes nothing."""
+        standing = self.life.standing.get(cause)
+        if not active:
+            return self.life.apply(standing.restated("cleared", now_ms)) if standing else []
+        if standing and standing.event.channels == channels:
+            return []
+        onset_ms = standing.onset_ms if standing else since_ms
+        event = Event("raised", cause, 0, 0, channels)
+        return self.life.apply(Alarm(event, now_ms, onset_ms, reason))
+
+    def obey(self, command: Command, now_ms: int) -> list[Alarm]:
+        match command.verb:
+            case "ack":
+                self.life.acknowledge()
+            case "shelve":
+                self.life.shelve(now_ms, command.length_ms)
+            case "unshelve":
+                return self.life.unshelve(now_ms)
+            case "accept":
+                return self.accept(now_ms, "by command")
+        return []
+
+    def accept(self, now_ms: int, reason: str) -> list[Alarm]:
+        raise Refused("a source learns nothing: accept is for streams")
+
+    def retire(self, now_ms: int) -> list[Alarm]:
+        """End all alarms, since nothing will be there to clear them."""
+        causes = list(self.life.standing)
+        return [
+            a for cause in causes for a in self.life.withdraw(cause, now_ms, "no longer watched")
+        ]
+
+    def clock_stepped(self, step_ms: int) -> None:
+        if self.life.until_ms is not None:
+            self.life.until_ms += step_ms
+
+    def state_map(self, now_ms: int) -> Message:
+        return self.life.state_map(self.severity, now_ms)
+
+    def record(self) -> dict[str, Any]:
+        """What the plant has been told and what the operator has decided."""
+        return {"v": RECORD_VERSION, "severity": self.severity, "life": self.life.snapshot()}
+
+    @staticmethod
+    def from_record(name: str, record: dict[str, Any]) -> "Point":
+        if record["v"] != RECORD_VERSION:
+            raise ValueError(f"its format is version {record['v']}")
+        point = Point(name, record["severity"])
+        point.life = LifeCycle.restore(record["life"])
+        return point

@@ -1,0 +1,169 @@
+"""A detector, which counts frames, joined to settings and events that are in time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.alarms.alarm import Alarm
+from agent.alarms.timeline import Timeline
+from agent.alarms.timing import Pace, Stopwatch
+from agent.config.model import Stream
+from agent.detect.detector import Detector
+from agent.detect.durations import Duration
+
+if TYPE_CHECKING:
+    from agent.detect.detector import Trace
+
+Rows = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+_PACE_FRAMES = 100
+_BUDGET_RANGE = (100, 10**15)
+
+
+def new_detector(config: Stream, *, seed: int = 0, open_ended: bool = False) -> Detector:
+    """If `open_ended`, it learns until told to finish, whatever `learn` is."""
+    options: dict[str, Any] = {}
+    if isinstance(config.false_alarm_every, int):
+        options["false_alarm_every"] = config.false_alarm_every
+    return Detector(
+        config.names,
+        learn=None if open_ended or isinstance(config.learn, Duration) else config.learn,
+        context=config.context,
+        mode=config.mode,
+        seed=seed,
+        method=config.method,
+        tolerance=config.tolerance,
+        bet=config.bet,
+        rule=config.rule,
+        window=config.window,
+        significance=config.significance,
+        **options,
+    )
+
+
+class TimedDetector:
+    """Feed it no more than `room()` frames at once, and the grouping changes no event."""
+
+    __slots__ = ("_lesson", "_pace", "_pacing", "_timeline", "config", "detector", "found")
+
+    def __init__(self, config: Stream, detector: Detector) -> None:
+        self.config = config
+        self.detector = detector
+        self.found: dict[str, Alarm] = {}
+        """The latest alarm of each cause that stands in the detector."""
+        self._timeline = Timeline(detector.frames)
+        self._lesson = Stopwatch()
+        self._pace = Pace()
+        self._pacing = True
+
+    @property
+    def progress(self) -> float:
+        learn = self.config.learn
+        if not self.detector.learning:
+            return 1.0
+        if isinstance(learn, Duration):
+            return min(0.99, self._lesson.elapsed_ms / (1000 * learn.seconds))
+        return min(0.99, self.detector.learned_frames / learn)
+
+    def room(self, times_ms: Sequence[int]) -> int:
+        """How many of these frames there are until something is next to be decided."""
+        if not self._pacing:
+            return len(times_ms)
+        learn = self.config.learn
+        if not self.detector.learning:
+            return max(1, _PACE_FRAMES - self._pace.gaps)
+        if isinstance(learn, Duration):
+            return self._lesson.room(times_ms, 1000 * learn.seconds)
+        return max(1, learn - self.detector.learned_frames)
+
+    def feed(
+        self,
+        times_ms: Sequence[int],
+        rows: Rows,
+        held: Mask | None,
+        on_trace: Callable[[Trace], None] | None,
+    ) -> list[Alarm]:
+        if on_trace is None:
+            events = self.detector.update_many(rows, held)
+        else:
+            events, trace = self.detector.trace(rows, held)
+            on_trace(trace)
+        self._timeline.extend(times_ms)
+        if self._pacing:
+            self._keep_time(times_ms)
+        alarms = []
+        for event in events:
+            earlier = self.found.pop(event.cause, None)
+            same_onset = earlier is not None and earlier.event.onset == event.onset
+            onset_ms = (
+                earlier.onset_ms if earlier and same_onset else self._timeline.time_of(event.onset)
+            )
+            alarms.append(Alarm(event, self._timeline.time_of(event.frame), onset_ms))
+            if event.kind in ("raised", "updated"):
+                self.found[event.cause] = alarms[-1]
+        return alarms
+
+    def relearn(self) -> None:
+        self.detector.accept()
+        self.found.clear()
+        self._lesson, self._pace, self._pacing = Stopwatch(), Pace(), True
+
+    def skip_gap(self) -> None:
+        """The time from the last frame to the next is not to be trusted, or was not watched."""
+        self._lesson.last_ms = self._pace.last_ms = None
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "detector": self.detector.snapshot(),
+            "found": [alarm.snapshot() for alarm in self.found.values()],
+            "timeline": self._timeline.snapshot(),
+            "lesson": asdict(self._lesson),
+            "pace": asdict(self._pace),
+            "pacing": self._pacing,
+        }
+
+    @classmethod
+    def restore(cls, config: Stream, snapshot: dict[str, Any]) -> TimedDetector:
+        """`config` must have the snapshot's meaning; its sensitivity may differ."""
+        timed = cls(config, Detector.restore(snapshot["detector"]))
+        timed.found = {alarm.event.cause: alarm for alarm in map(Alarm.restore, snapshot["found"])}
+        timed._timeline = Timeline.restore(snapshot["timeline"])
+        timed._lesson = Stopwatch(**snapshot["lesson"])
+        timed._pace = Pace(**snapshot["pace"])
+        timed._pacing = snapshot["pacing"]
+        timed.detector.set_tolerance(config.tolerance)
+        if not timed._pacing or isinstance(config.false_alarm_every, int):
+            timed._set_budget()
+        return timed
+
+    def _keep_time(self, times_ms: Sequence[int]) -> None:
+        learn, detector = self.config.learn, self.detector
+        self._pace.add(times_ms)
+        if detector.learning:
+            if isinstance(learn, Duration):
+                self._lesson.run(times_ms, 1000 * learn.seconds)
+                is_over = self._lesson.elapsed_ms >= 1000 * learn.seconds
+            else:
+                is_over = detector.learned_frames >= learn
+            if is_over:
+                detector.finish_learning()
+            if detector.learning:
+                return
+        # A stream that learned from history, or from very few frames, goes on measuring.
+        self._pacing = self._pace.gaps < _PACE_FRAMES
+        if isinstance(self.config.false_alarm_every, Duration):
+            self._set_budget()
+
+    def _set_budget(self) -> None:
+        budget = self.config.false_alarm_every
+        if isinstance(budget, int):
+            self.detector.set_false_alarm_every(budget)
+        elif not self._pacing and (frames := self._pace.frames_in(budget.seconds)) is not None:
+            least, most = _BUDGET_RANGE
+            self.detector.set_false_alarm_every(max(least, min(most, round(frames))))
