@@ -1,0 +1,1 @@
+"""The one way to a broker: a paho connection that looks after itself."""

@@ -1,0 +1,238 @@
+"""A connection to a broker that keeps itself up, on a thread of its own."""
+
+import contextlib
+import logging
+import select
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from agent.config.model import Broker
+from agent.mqtt import reasons
+from agent.mqtt.packets import MAX_PACKET
+from agent.mqtt.retry import Retry
+from agent.mqtt.session import ANSWER_TIMEOUT, Answer, Ended, Session, Will
+from agent.mqtt.tls import TlsFileError
+from agent.text import printable
+
+log = logging.getLogger(__name__)
+
+RESUBSCRIBE_AFTER = 30.0
+
+
+def _ignore(*_: object) -> None:
+    pass
+
+
+def _log_oversize(topic: str) -> None:
+    log.warning("skipped a message of more than %d bytes on %s", MAX_PACKET, printable(topic))
+
+
+class Connection:
+    """All callbacks run on the connection's thread. One that raises is logged, and no more.
+
+    on_message(topic, payload, retained): at QoS 1, acknowledged once it returns.
+    on_link(up, reason): at each change. Up means connected and subscribed.
+    on_oversize(topic): in place of on_message, for a packet over MAX_PACKET.
+    on_denied(reason): a subscription was refused, or with "" granted. Without it a refusal counts
+        as link down, though the other topics still arrive. Either way it is asked for again.
+    on_answer(packet_id, refusal or None): the broker's answer to `publish`.
+    on_turn(): while connected, after `wake`, after any input, and when the time that it last
+        returned (monotonic, or None) has come.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        client_id: str,
+        *,
+        subscriptions: Iterable[str] = (),
+        qos: int = 0,
+        will: Will | None = None,
+        persistent: bool = False,
+        keepalive: int = 20,
+        on_message: Callable[[str, bytes, bool], object] = _ignore,
+        on_link: Callable[[bool, str], object] = _ignore,
+        on_oversize: Callable[[str], object] = _log_oversize,
+        on_denied: Callable[[str], object] | None = None,
+        on_answer: Callable[[int, str | None], object] = _ignore,
+        on_turn: Callable[[], float | None] = _ignore,
+    ) -> None:
+        self.protocol = ""
+        """The MQTT version last agreed: 5 or 3.1.1."""
+        self._broker, self._client_id = broker, client_id
+        self._topics, self._qos = list(dict.fromkeys(subscriptions)), min(qos, 1)
+        self._will, self._persistent, self._keepalive = will, persistent, keepalive
+        self._on_message, self._on_link, self._on_oversize = on_message, on_link, on_oversize
+        self._on_denied, self._on_answer, self._on_turn = on_denied, on_answer, on_turn
+        self._session: Session | None = None
+        self._link: tuple[bool, str] | None = None
+        self._published: dict[int, str] = {}
+        self._asked: dict[int, list[str]] = {}
+        self._unsubscribed: list[str] = []
+        self._subscribe_at = 0.0
+        self._stopping = self._leave_will = False
+        self._woken, self._waker = socket.socketpair()
+        self._waker.setblocking(False)
+        self._thread = threading.Thread(target=self._run, name=f"mqtt {client_id}", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self, *, leave_will: bool = False) -> None:
+        """Waits a second at most: a thread stuck in DNS or connect() ends later, in silence."""
+        self._leave_will, self._stopping = leave_will, True
+        self.wake()
+        if self._thread.is_alive() and self._thread is not threading.current_thread():
+            self._thread.join(1.0)
+
+    def wake(self) -> None:
+        """Ask for a call of on_turn, from any thread."""
+        with contextlib.suppress(OSError):  # full or closed: awake already, or stopped
+            self._waker.send(b".")
+
+    @property
+    def room(self) -> int:
+        """How many more unanswered publishes the broker allows."""
+        return self._session.receive_maximum - len(self._published) if self._session else 0
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> int:
+        """Send at QoS 1, from on_turn only. A lost connection forgets it: nothing is resent."""
+        assert self._session is not None
+        packet_id = self._session.client.publish(topic, payload, qos=1, retain=retain).mid
+        self._published[packet_id] = topic
+        return packet_id
+
+    def _run(self) -> None:
+        retry = Retry()
+        with self._woken, self._waker:
+            while not self._stopping:
+                resume = time.monotonic() + self._attempt(retry)
+                while not self._stopping and (left := resume - time.monotonic()) > 0:
+                    self._wait(None, left)
+
+    def _attempt(self, retry: Retry) -> float:
+        """Connect and serve until the connection ends. Returns how long to wait after it."""
+        session = Session(self._broker, self._client_id, retry.version5, self._persistent)
+        began, reason = time.monotonic(), ""
+        try:
+            session.open(self._will, self._keepalive)
+            self._serve(session, retry.probing)
+        except (Ended, TlsFileError) as error:
+            reason = str(error)
+        except Exception as error:  # paho raises many kinds on a malformed packet
+            reason = reasons.of_error(self._broker, error)
+        self._session = None
+        session.close(politely=not reason and not self._leave_will)
+        refused = session.connack is not None and session.connack == reasons.UNSUPPORTED_VERSION
+        if session.version5 and session.opened and (refused or session.connack is None):
+            retry.fall_back(refused)
+            return 0.0
+        if not session.accepted:
+            self._report(False, reason)
+            return retry.after_failure()
+        if retry.probing:
+            retry.after_probe()
+            return 0.0
+        delay = retry.after_connection(time.monotonic() - began)
+        if retry.flapping and "closed the connection" in reason:
+            reason = reasons.shared_id(self._broker, self._client_id)
+        self._report(False, reason)
+        return delay
+
+    def _serve(self, session: Session, probing: bool) -> None:
+        deadline = time.monotonic() + ANSWER_TIMEOUT
+        self._published.clear()
+        self._asked.clear()
+        self._unsubscribed, self._subscribe_at = self._topics, 0.0
+        while not self._stopping:
+            due = None
+            if session.accepted:
+                if probing:
+                    return
+                due = self._turn(session)
+            elif time.monotonic() > deadline:
+                raise TimeoutError
+            session.maintain()
+            timeout = self._keepalive / 10
+            if due is not None:
+                timeout = min(timeout, max(0.0, due - time.monotonic()))
+            if self._wait(session, timeout):
+                self._receive(session)
+
+    def _turn(self, session: Session) -> float | None:
+        if self._session is None:
+            self._session, self.protocol = session, "5" if session.version5 else "3.1.1"
+            if not self._topics or self._on_denied is not None:
+                self._report(True, "")
+        if self._unsubscribed and time.monotonic() >= self._subscribe_at:
+            _, packet_id = session.client.subscribe([(t, self._qos) for t in self._unsubscribed])
+            self._asked[packet_id or 0], self._unsubscribed = self._unsubscribed, []
+        due: float | None = self._call(self._on_turn)
+        return due
+
+    def _wait(self, session: Session | None, timeout: float) -> bool:
+        """Whether the session has something to read."""
+        poll = select.poll()
+        poll.register(self._woken, select.POLLIN)
+        if session is not None:
+            poll.register(session, select.POLLIN | select.POLLOUT * session.client.want_write())
+        ready = dict(poll.poll(timeout * 1000))
+        if ready.pop(self._woken.fileno(), 0):
+            self._woken.recv(4096)
+        return bool(ready)
+
+    def _receive(self, session: Session) -> None:
+        on_message, answers = self._on_message, session.answers
+        for topic, payload, retained, packet_id in session.read():
+            if answers:  # the link is up before its first message
+                self._take_answers(session)
+            if self._stopping:
+                return
+            try:
+                if payload is None:
+                    self._on_oversize(topic)
+                else:
+                    on_message(topic, payload, retained)
+            except Exception:
+                log.exception("could not handle a message on %s", printable(topic))
+            # A receiver that stopped over this message has not taken it: it comes again.
+            if packet_id and not self._stopping:
+                session.client.ack(packet_id, 1)
+        self._take_answers(session)
+
+    def _take_answers(self, session: Session) -> None:
+        while session.answers:
+            answer = session.answers.popleft()
+            if answer.packet_id in self._asked:
+                self._check_subscriptions(answer)
+            elif (topic := self._published.pop(answer.packet_id, None)) is not None:
+                code, refusal = answer.codes[0], None
+                if code.is_failure:
+                    refusal = reasons.denied(self._broker, "publishing to", topic, code)
+                self._call(self._on_answer, answer.packet_id, refusal)
+
+    def _check_subscriptions(self, answer: Answer) -> None:
+        asked = zip(self._asked.pop(answer.packet_id), answer.codes, strict=False)
+        denied = [(topic, code) for topic, code in asked if code.is_failure]
+        self._unsubscribed = [topic for topic, _ in denied]
+        self._subscribe_at = time.monotonic() + RESUBSCRIBE_AFTER
+        reason = reasons.denied(self._broker, "subscribing to", *denied[0]) if denied else ""
+        if self._on_denied is None:
+            self._report(not denied, reason)
+        else:
+            self._call(self._on_denied, reason)
+
+    def _report(self, up: bool, reason: str) -> None:
+        if self._link != (up, reason) and not self._stopping:
+            self._link = (up, reason)
+            self._call(self._on_link, up, reason)
+
+    def _call(self, callback: Callable[..., Any], *arguments: object) -> Any:
+        try:
+            return callback(*arguments)
+        except Exception:
+            log.exception("a callback of the connection to %s failed", printable(self._broker.host))
+            return None

@@ -1,0 +1,48 @@
+"""Which MQTT version to try next, and when."""
+
+FIRST_DELAY, LONGEST_DELAY = 0.1, 5.0
+STEADY_AFTER = 30.0
+FLAPS_TO_NAME = 3
+
+
+class Retry:
+    """MQTT 5 comes first at every reconnection, since only it reports a refused publish.
+
+    Some 3.1.1 brokers hang up on MQTT 5 without a word. So does a restarting broker, or a proxy
+    in front of one. After such silence, the first 3.1.1 connection only shows that the broker
+    is alive; MQTT 5 then gets one more chance before 3.1.1 is used.
+    """
+
+    def __init__(self) -> None:
+        self.version5 = True
+        self.probing = False
+        self._probed = False
+        self._delay = FIRST_DELAY
+        self._flaps = 0
+
+    @property
+    def flapping(self) -> bool:
+        """The broker is there at every try, yet drops each connection soon after."""
+        return self._flaps >= FLAPS_TO_NAME
+
+    def fall_back(self, refused: bool) -> None:
+        """MQTT 5 was refused outright, or met with silence."""
+        self.version5, self.probing = False, not (refused or self._probed)
+
+    def after_probe(self) -> None:
+        self.version5, self.probing, self._probed = True, False, True
+
+    def after_failure(self) -> float:
+        self._flaps = 0
+        return self._next_delay()
+
+    def after_connection(self, lasted: float) -> float:
+        self._flaps = self._flaps + 1 if lasted < STEADY_AFTER else 0
+        if not self.flapping:
+            self._delay = FIRST_DELAY
+        return self._next_delay()
+
+    def _next_delay(self) -> float:
+        self.version5, self.probing, self._probed = True, False, False
+        delay, self._delay = self._delay, min(2 * self._delay, LONGEST_DELAY)
+        return delay

@@ -1,0 +1,1 @@
+"""From an event to the plant: the outbox on disk, and the publisher that empties it."""
