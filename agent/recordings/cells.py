@@ -1,0 +1,73 @@
+"""What a cell, a column and a column's name look like."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from enum import Enum, auto
+
+from agent.recordings.dates import read_time_of_day, split_moment
+from agent.recordings.model import RecordingError
+from agent.recordings.numbers import is_missing, is_number
+from agent.text import printable
+
+_TIME_WORDS = frozenset(
+    ("time", "timestamp", "stamp", "ts", "t", "date", "datetime", "epoch", "unix", "unixtime")
+) | {"millis", "ms", "seconds", "elapsed", "zeit", "zeitstempel", "uhrzeit", "datum", "seen", "at"}
+
+
+class Kind(Enum):
+    MISSING = auto()
+    NUMBER = auto()
+    DATE = auto()
+    TIME_OF_DAY = auto()
+    TEXT = auto()
+
+
+VALUES = (Kind.NUMBER, Kind.DATE, Kind.TIME_OF_DAY)
+
+
+def kind_of(cell: str) -> Kind:
+    if cell.strip("-.0123456789") and split_moment(cell):
+        return Kind.DATE
+    if is_number(cell):
+        return Kind.NUMBER
+    if is_missing(cell):
+        return Kind.MISSING
+    if split_moment(cell):
+        return Kind.DATE
+    return Kind.TEXT if read_time_of_day(cell) is None else Kind.TIME_OF_DAY
+
+
+def kind_of_column(cells: Iterable[str]) -> Kind:
+    kinds = Counter(map(kind_of, cells))
+    del kinds[Kind.MISSING]
+    return max(kinds, key=lambda kind: (kinds[kind], kind in VALUES), default=Kind.MISSING)
+
+
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def sounds_like_time(name: str) -> bool:
+    return not _TIME_WORDS.isdisjoint(words_of(name))
+
+
+def find_column(names: Sequence[str], wanted: str) -> int | None:
+    """By its exact name or else, if only one fits, whatever the case, spaces and punctuation."""
+    if wanted in names:
+        return names.index(wanted)
+    letters = "".join(words_of(wanted))
+    fitting = [at for at, name in enumerate(names) if "".join(words_of(name)) == letters]
+    return fitting[0] if len(fitting) == 1 and letters else None
+
+
+def require_column(names: Sequence[str], wanted: str) -> int:
+    if (column := find_column(names, wanted)) is not None:
+        return column
+    import difflib
+
+    close = difflib.get_close_matches(wanted, names, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise RecordingError(
+        f"there is no column {wanted!r}{hint}; the columns are {printable(', '.join(names), 600)}"
+    )

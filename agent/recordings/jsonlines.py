@@ -1,0 +1,78 @@
+"""One JSON object or array a line. Nested values get names such as ENERGY.Power.0."""
+
+import json
+from collections.abc import Iterable, Iterator
+
+from agent.recordings.model import MAX_COLUMNS, Notes, Options, Record, RecordingError, Table
+from agent.recordings.text import Text
+
+MAX_NESTING = 16
+_LINES_TO_JUDGE_BY = 20
+
+
+def is_json_lines(head: list[str]) -> bool:
+    lines = [line.strip() for line in head if line.strip()][:_LINES_TO_JUDGE_BY]
+    whole = sum(_flatten(line) is not None for line in lines)
+    opens_document = bool(lines) and (lines[0] in ("{", "[") or lines[0].startswith("[{"))
+    is_one_a_line = whole > sum(len(line) > 1 for line in lines) / 2
+    if opens_document and (not is_one_a_line or len(lines) == 1):
+        raise RecordingError(
+            "this is JSON, but not one record a line: convert it with jq -c '.[]' if it is an "
+            "array, or else with jq -c ."
+        )
+    return is_one_a_line or (whole > 0 and lines[0].startswith("{"))
+
+
+def read_json_lines(text: Text, options: Options, notes: Notes) -> Table:
+    head = [fields for fields in map(_flatten, text.head) if fields]
+    names = list(dict.fromkeys(name for fields in head for name in fields))
+    if len(names) > MAX_COLUMNS:
+        raise RecordingError(f"there are {len(names):,} fields; the limit is {MAX_COLUMNS:,}")
+    known = frozenset(names)
+
+    def records(lines: Iterable[str], notes: Notes) -> Iterator[Record]:
+        for number, line in enumerate(lines, start=options.skip_lines + 1):
+            if (fields := _flatten(line)) is None:
+                if line.strip("[] \t\n"):
+                    notes.count("lines skipped, as they are no JSON record", number, line.strip())
+                continue
+            if not known.issuperset(fields):
+                late = ", ".join(name for name in fields if name not in known)
+                notes.count("lines with fields that the first lines lack, ignored", number, late)
+            yield number, [fields.get(name, "") for name in names]
+
+    return Table(
+        names,
+        sample=[[fields.get(name, "") for name in names] for fields in head],
+        records=records(text.lines(), notes),
+        look_ahead=lambda: records(text.look_ahead(), Notes()),
+        point_is_decimal=True,
+    )
+
+
+def _flatten(line: str) -> dict[str, str] | None:
+    line = line.strip().strip("\x1e,")
+    if not line.startswith(("{", "[")):
+        return None
+    fields: dict[str, str] = {}
+    try:
+        # Numbers stay text, as in any table. The exponent marks their point as a decimal one.
+        record = json.loads(line, parse_int=str, parse_float=_with_exponent, parse_constant=str)
+        _collect(record, "", fields, MAX_NESTING)
+    except (ValueError, RecursionError):
+        return None
+    return fields
+
+
+def _with_exponent(number: str) -> str:
+    return number if "e" in number or "E" in number else number + "e0"
+
+
+def _collect(value: object, prefix: str, fields: dict[str, str], depth_left: int) -> None:
+    if isinstance(value, dict | list):
+        if not depth_left:
+            raise ValueError("nested too deeply")
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            _collect(inner, f"{prefix}{key}.", fields, depth_left - 1)
+    elif value is not None:
+        fields[prefix[:-1]] = str(value)
