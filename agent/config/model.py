@@ -20,6 +20,7 @@ WordOrder = Literal["high_first", "low_first"]
 
 DEFAULT_PATH = Path("/etc/driftbell/config.toml")
 NEVER = Duration(float("inf"))
+_ONE_SECOND, _FIVE_SECONDS = Duration(1), Duration(5)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +73,7 @@ class SerialLine:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class _Source:
     name: str
-    link_after: Duration = Duration(5)
+    link_after: Duration = _FIVE_SECONDS
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -94,8 +95,8 @@ class ModbusSource(_Source):
     line: SerialLine | None = None
     host: str = ""
     port: int = 502
-    poll: Duration = Duration(1)
-    timeout: Duration = Duration(1)
+    poll: Duration = _ONE_SECOND
+    timeout: Duration = _ONE_SECOND
     format: Format = "modbus"
 
 
@@ -177,6 +178,11 @@ class Stream:
     def wildcard(self) -> bool:
         """Whether this is a pattern for one stream a device, each named `<name>.<device>`."""
         return any("+" in topic or "#" in topic for topic in self.topics)
+
+    @property
+    def most(self) -> int:
+        """How many running streams this can become."""
+        return self.max_devices if self.wildcard else 1
 
     def meaning(self) -> str:
         """A fingerprint of the settings whose change makes what was learned useless.

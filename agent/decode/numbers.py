@@ -11,7 +11,7 @@ _NO_VALUE = frozenset(
     ("", "-", "nan", "-nan", "inf", "-inf", "+inf", "infinity", "-infinity", "ovf")
 ) | {"none", "null", "n/a", "na", "unknown", "unavailable"}
 _UNIT_SIGNS = ("%", "°c", "°f")
-_LONGEST_TEXT = 64
+LONGEST_NUMBER = 64
 
 
 def to_number(value: object) -> float:
@@ -22,7 +22,7 @@ def to_number(value: object) -> float:
     """
     if isinstance(value, str):
         # float() alone would take "1_0" and the digits of other scripts.
-        if len(value) > _LONGEST_TEXT or "_" in value:
+        if len(value) > LONGEST_NUMBER or "_" in value:
             return nan
         try:
             number = float(value)
@@ -46,7 +46,7 @@ def to_mode(value: object) -> float:
     if number == number or not isinstance(value, str):
         return number
     word = value.strip().lower()
-    if word in _NO_VALUE or len(word) > _LONGEST_TEXT or not word.isprintable():
+    if word in _NO_VALUE or len(word) > LONGEST_NUMBER or not word.isprintable():
         return nan
     return float(1_000_000 + zlib.crc32(word.encode()) % 9_000_000)
 

@@ -6,6 +6,8 @@ from typing import Any
 MAX_PAYLOAD = 65_536
 MAX_LINE = 4096
 MAX_NESTING = 32
+TOO_DEEP = f"nested more than {MAX_NESTING} deep"
+TOO_LARGE = f"a payload larger than {MAX_PAYLOAD} bytes"
 
 Document = Any
 """A decoded payload: maps, lists and plain values, in whatever shape the device chose."""

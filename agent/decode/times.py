@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from agent.decode.numbers import to_number
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH_WITHOUT_ZONE = datetime(1970, 1, 1)
 _MILLISECOND = timedelta(milliseconds=1)
 _LONGEST_TEXT = 64
 # 10^11 seconds is the year 5138 and 10^11 milliseconds is 1973, so the size tells the unit.
@@ -23,15 +24,17 @@ def parse_time(value: object) -> int | None:
         value = value.strip()
         if len(value) > _LONGEST_TEXT or not value[:1].isdigit():
             return None
-    if isinstance(value, bool):
-        return None
+        if value[4:5] == "-" or "T" in value:
+            return _from_iso(value)
     number = to_number(value)
-    if number >= 0:
-        return next((round(number * ms) for top, ms in _MILLISECONDS_BELOW if number < top), None)
-    if not isinstance(value, str):
+    if isinstance(value, bool) or not number >= 0:
         return None
+    return next((round(number * ms) for top, ms in _MILLISECONDS_BELOW if number < top), None)
+
+
+def _from_iso(text: str) -> int | None:
     try:
-        moment = datetime.fromisoformat(value.upper().removesuffix("UTC").rstrip())
+        moment = datetime.fromisoformat(text.upper().removesuffix("UTC").rstrip())
     except ValueError:
         return None
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // _MILLISECOND
+    return (moment - (_EPOCH if moment.tzinfo else _EPOCH_WITHOUT_ZONE)) // _MILLISECOND

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 
-from agent.decode.payload import MAX_PAYLOAD, Unusable
+from agent.decode.payload import MAX_PAYLOAD, TOO_LARGE, Unusable
 from agent.streams.messages import Delivery, LinkChange, Message
 
 QUEUE_BYTES = 8 * 2**20
@@ -46,7 +46,7 @@ class Queue:
             if len(payload) <= MAX_PAYLOAD:
                 size += len(payload)
             else:
-                payload = Unusable(f"a payload larger than {MAX_PAYLOAD} bytes")
+                payload = Unusable(TOO_LARGE)
         elif type(payload) is dict:
             size += 64 * len(payload)
         queued = self._bytes_in - self._bytes_out + size

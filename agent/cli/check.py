@@ -1,0 +1,65 @@
+"""driftbell check: every mistake in a config file, or what the file will do."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from agent.config.load import ConfigError, load
+from agent.config.memory import stream_memory
+from agent.config.model import DEFAULT_PATH, Config, MqttSource, SerialSource, SourceConfig, Stream
+from agent.text import printable
+
+_STREAMS_SHOWN = 50
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-c", "--config", type=Path, default=DEFAULT_PATH, metavar="FILE",
+        help="the config file (default: %(default)s)",
+    )  # fmt: skip
+
+
+def execute(args: argparse.Namespace) -> int:
+    try:
+        config = load(args.config, credentials=False)
+    except ConfigError as error:
+        print(error, file=sys.stderr)
+        return 2
+    print(f"{printable(str(args.config))} is valid.")
+    for line in _summary(config):
+        print(printable(line, 400))
+    return 0
+
+
+def _summary(config: Config) -> list[str]:
+    lines = [f"  alarms go to {config.upstream.broker.url} under driftbell/{config.agent.id}/"]
+    lines += [f"  source {name}: {_place(source)}" for name, source in config.sources.items()]
+    streams = list(config.streams.values())
+    lines += [f"  stream {stream.name}: {_contents(stream)}" for stream in streams[:_STREAMS_SHOWN]]
+    if len(streams) > _STREAMS_SHOWN:
+        lines.append(f"  and {len(streams) - _STREAMS_SHOWN} more streams")
+    count = sum(stream.most for stream in streams)
+    memory = sum(stream.most * stream_memory(stream) for stream in streams)
+    at_most = any(stream.wildcard or stream.mode for stream in streams)
+    lines.append(
+        f"Memory for {count} stream{'s' * (count > 1)}: {'up to' if at_most else 'about'} "
+        f"{memory / 1024:.0f} KiB, on top of the agent's own."
+    )
+    return lines + [f"Note: {note}" for note in config.notes]
+
+
+def _place(source: SourceConfig) -> str:
+    if isinstance(source, MqttSource):
+        return source.broker.url
+    if isinstance(source, SerialSource):
+        return f"{source.format} on {source.line.port} at {source.line.baud} baud"
+    if source.line is not None:
+        return f"Modbus RTU on {source.line.port} at {source.line.baud} baud"
+    return f"Modbus TCP at {source.host}:{source.port}"
+
+
+def _contents(stream: Stream) -> str:
+    roles = dict.fromkeys(stream.context, " (context)") | {stream.mode or "": " (mode)"}
+    names = ", ".join(name + roles.get(name, "") for name in stream.names)
+    devices = f", for each of up to {stream.max_devices} devices" if stream.wildcard else ""
+    return f"{names} from {stream.source}{devices}"

@@ -1,0 +1,28 @@
+"""Passwords kept outside the config file. No message here quotes one."""
+
+import os
+from pathlib import Path
+
+from agent.config.encoding import read_text
+from agent.config.limits import MAX_PASSWORD_BYTES
+
+
+def read_password(path: Path) -> str:
+    """The file's one line, without its line end."""
+    try:
+        password = read_text(path, MAX_PASSWORD_BYTES)[0].rstrip("\n")
+    except ValueError as error:
+        raise ValueError(f"{path} {error}") from None
+    if not password or "\n" in password:
+        raise ValueError(f"{path} must hold one line, the password")
+    return password
+
+
+def read_credential(name: str) -> str:
+    folder = os.environ.get("CREDENTIALS_DIRECTORY")
+    if not folder or not os.path.exists(Path(folder, name)):
+        raise ValueError(
+            f'systemd passed no credential "{name}": add LoadCredential={name}:/path/to/file '
+            "to the unit, and restart it"
+        )
+    return read_password(Path(folder, name))

@@ -1,0 +1,68 @@
+"""MQTT topic filters."""
+
+from collections.abc import Iterable
+
+from agent.config.limits import MAX_TOPIC_BYTES
+
+
+def check_filter(topic: str) -> None:
+    levels = topic.split("/")
+    if not 0 < len(topic.encode()) <= MAX_TOPIC_BYTES or not topic.isprintable():
+        raise ValueError(f"a topic is 1 to {MAX_TOPIC_BYTES} bytes of printable text")
+    if topic != topic.strip():
+        raise ValueError("the topic begins or ends with a space")
+    if "#" in levels[:-1] or any(len(level) > 1 and {"+", "#"} & set(level) for level in levels):
+        raise ValueError("a wildcard is a whole level: + anywhere, or # at the end (a/+/b, a/#)")
+    if levels[0] == "$share":
+        raise ValueError("a shared subscription would give each gateway only some of the frames")
+
+
+def wildcards(topic: str) -> int:
+    return topic.count("+") + topic.count("#")
+
+
+def matched_levels(pattern: str, topic: str) -> list[str] | None:
+    """The levels of `topic` that the wildcards stand for, or None if it does not match."""
+    wanted, levels = pattern.split("/"), topic.split("/")
+    rest: list[str] = []
+    if wanted[-1] == "#":
+        del wanted[-1]
+        levels, rest = levels[: len(wanted)], levels[len(wanted) :]
+    if len(levels) != len(wanted) or (topic[:1] == "$" and pattern[0] in "+#"):
+        return None
+    pairs = list(zip(wanted, levels, strict=True))
+    if any(want not in ("+", level) for want, level in pairs):
+        return None
+    return [level for want, level in pairs if want == "+"] + rest
+
+
+def without_overlap(topics: Iterable[str]) -> list[str]:
+    """Filters that cover the same topics, and none twice: a broker may send a copy for each."""
+    distinct = list(dict.fromkeys(topics))
+    patterns: list[str] = []
+    for pattern in filter(wildcards, distinct):
+        while other := next((p for p in patterns if _cover(p, pattern)), None):
+            patterns.remove(other)
+            pattern = _cover(other, pattern)
+        patterns.append(pattern)
+    return patterns + [
+        topic
+        for topic in distinct
+        if not wildcards(topic) and all(matched_levels(p, topic) is None for p in patterns)
+    ]
+
+
+def _cover(first: str, second: str) -> str:
+    """One filter for both, if some topic matches both; otherwise ""."""
+    if (first[0] == "$") != (second[0] == "$"):
+        return ""
+    ones, others = first.split("/"), second.split("/")
+    levels: list[str] = []
+    for one, other in zip(ones, others, strict=False):
+        if "#" in (one, other):
+            return "/".join([*levels, "#"])
+        if one != other and "+" not in (one, other):
+            return ""
+        levels.append(one if one == other else "+")
+    rest = ones[len(levels) :] + others[len(levels) :]
+    return "/".join(levels + rest) if rest in ([], ["#"]) else ""

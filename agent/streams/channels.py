@@ -1,0 +1,81 @@
+"""From what a device sent to a channel's value, in the user's units."""
+
+import struct
+from math import inf, isfinite, nan
+
+from agent.config.model import Channel
+from agent.decode.numbers import to_mode, to_number
+from agent.decode.payload import Unusable
+from agent.text import printable
+
+SHORTEST_INTERVAL = 0.01
+"""Seconds. Readings that arrive closer than this were queued somewhere, and give no rate."""
+
+
+class Converter:
+    """In order: error values, counter to rate, scale and offset, valid range."""
+
+    __slots__ = ("_channel", "_count", "_counted_at", "_high", "_low", "_missing", "_read", "why")
+
+    def __init__(self, channel: Channel, is_mode: bool) -> None:
+        self._channel = channel
+        self._read = to_mode if is_mode else to_number
+        self._missing = (*channel.missing, *map(_as_float32, channel.missing))
+        self._low = -inf if channel.min is None else channel.min
+        self._high = inf if channel.max is None else channel.max
+        self._count = self._counted_at = nan
+        self.why = ""
+        """Why the latest NaN was given."""
+
+    @property
+    def changes_nothing(self) -> bool:
+        """Whether every finite number passes through as it is."""
+        c = self._channel
+        return not (c.missing or c.counter) and (c.scale, c.offset, c.min, c.max) == (
+            1,
+            0,
+            None,
+            None,
+        )
+
+    def convert(self, raw: object, seconds: float) -> float | None:
+        """NaN for an unusable value; None for a sound one that gives no rate yet."""
+        channel = self._channel
+        value = raw if type(raw) is float else self._read(raw)
+        if not isfinite(value):
+            refused = isinstance(raw, Unusable)
+            return self._refuse(str(raw) if refused else f"{_sample(raw)} is not a number")
+        if value in self._missing:
+            return self._refuse(f"{value:g} is an error value")
+        if channel.counter:
+            rise, interval = value - self._count, seconds - self._counted_at
+            if 0 <= interval < SHORTEST_INTERVAL and rise >= 0:
+                return None
+            self._count, self._counted_at = value, seconds
+            if not (rise >= 0 and interval > 0):  # the first reading, or a restart from zero
+                return None
+            value = rise / interval
+        value = value * channel.scale + channel.offset
+        if not (self._low <= value <= self._high and isfinite(value)):
+            return self._refuse(f"{value:g} is outside the valid range")
+        return value
+
+    def _refuse(self, why: str) -> float:
+        self.why = f"{self._channel.name}: {why}"
+        return nan
+
+
+def _sample(raw: object) -> str:
+    if isinstance(raw, dict | list):
+        return "a map" if isinstance(raw, dict) else "a list"
+    if isinstance(raw, str | bytes):
+        return f'"{printable(raw, 40)}"'
+    return "null" if raw is None else printable(str(raw), 40)
+
+
+def _as_float32(value: float) -> float:
+    """An error value such as -999.9, as it arrives from a device that sends single precision."""
+    try:
+        return float(struct.unpack("<f", struct.pack("<f", value))[0])
+    except OverflowError:
+        return value

@@ -1,0 +1,111 @@
+"""When a stream, or some of its channels, has been silent for too long."""
+
+from math import inf
+
+from agent.config.model import Stream
+
+GAPS_TO_KNOW_A_RHYTHM = 100
+MARGIN = 10
+SHORTEST_LIMIT = 60.0
+PATIENT_LIMIT = 25 * 3600.0
+"""For a rhythm that is not known: even a device that reports once a day stays within it."""
+
+
+class Silence:
+    """Without `stale_after`, the limit is ten times the longest gap that was no alarm."""
+
+    __slots__ = (
+        "_all_at", "_any_at", "_config", "_fixed", "_heard_at", "_listening_since", "_own",
+        "_raised_at", "_shortest", "_usable_at", "gaps", "longest_gap", "silent", "whole",
+    )  # fmt: skip
+
+    def __init__(self, config: Stream, poll: float | None) -> None:
+        self._config = config
+        self._fixed = config.stale_after.seconds if config.stale_after else None
+        rest = self._fixed or PATIENT_LIMIT
+        if self._fixed is None and poll is not None:
+            self._fixed = max(SHORTEST_LIMIT, MARGIN * poll)
+        self._own = [
+            channel.stale_after.seconds
+            if channel.stale_after
+            else (inf if channel.name == config.mode else rest)
+            for channel in config.channels
+        ]
+        self._shortest = min(*self._own, self._fixed or SHORTEST_LIMIT)
+        self._all_at = self._any_at = self._raised_at = -inf
+        self._heard_at = [-inf] * len(config.channels)
+        self._usable_at = self._listening_since = inf
+        self.gaps, self.longest_gap = 0, 0.0
+        self.silent: frozenset[int] = frozenset()
+        self.whole = False
+        """Whether the stream as a whole is silent."""
+
+    @property
+    def limit(self) -> float:
+        if self._fixed is not None:
+            return self._fixed
+        # A device that sends on change has no rhythm, however regular it has been so far.
+        rhythmic = self.gaps >= GAPS_TO_KNOW_A_RHYTHM and self._config.every is None
+        return max(SHORTEST_LIMIT if rhythmic else PATIENT_LIMIT, MARGIN * self.longest_gap)
+
+    def heard_all(self, at: float) -> None:
+        self._all_at = self._any_at = at
+
+    def heard(self, column: int, at: float) -> None:
+        self._heard_at[column] = self._any_at = at
+
+    def never_heard(self, column: int) -> bool:
+        return max(self._heard_at[column], self._all_at) == -inf
+
+    def time_gap(self, at: float) -> None:
+        """Called for each payload that has a usable value."""
+        gap, self._usable_at = at - self._usable_at, at
+        if gap > self.longest_gap:
+            self.longest_gap = gap
+        if self.gaps < GAPS_TO_KNOW_A_RHYTHM and gap >= 0.001:  # a burst shows no rhythm
+            self.gaps += 1
+
+    def skip_gap(self) -> None:
+        """The present gap is a fault, and must not be learned as the rhythm."""
+        self._usable_at = inf
+
+    def listen_from(self, now: float) -> None:
+        """Silence before now was not the device's fault."""
+        self._listening_since = now
+        self.skip_gap()
+
+    def assume(self, columns: frozenset[int]) -> None:
+        self.silent, self.whole = columns, len(columns) == len(self._own)
+
+    def since(self) -> float:
+        """When the silence began."""
+        heard = [max(self._heard_at[column], self._all_at) for column in self.silent]
+        return max(self._any_at if self.whole else min(heard), self._listening_since)
+
+    def review(self, now: float) -> None:
+        if self._listening_since == inf:
+            self._listening_since = now
+        if not self.silent and now - self._all_at < self._shortest:
+            return
+        limit = self.limit
+        if self.whole:
+            if self._any_at <= self._raised_at and limit < inf:
+                return
+            self.assume(frozenset())
+            self._listening_since = now
+        if now - max(self._any_at, self._listening_since) > limit:
+            self.assume(frozenset(range(len(self._own))))
+            self._raised_at = self._any_at
+            self.skip_gap()
+        else:
+            self.silent = frozenset(c for c in range(len(self._own)) if self._is_silent(c, now))
+
+    def _is_silent(self, column: int, now: float) -> bool:
+        heard, limit = max(self._heard_at[column], self._all_at), self._own[column]
+        if self._config.channels[column].stale_after is None:
+            limit = max(limit, self.limit)
+        if limit == inf:
+            return False
+        if column not in self.silent:
+            heard = max(heard, self._listening_since)
+        return now - heard > limit
