@@ -1,13 +1,22 @@
 """One JSON object or array a line. Nested values get names such as ENERGY.Power.0."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 
+from agent.decode.payload import MAX_NESTING
 from agent.recordings.model import MAX_COLUMNS, Notes, Options, Record, RecordingError, Table
 from agent.recordings.text import Text
 
-MAX_NESTING = 16
 _LINES_TO_JUDGE_BY = 20
+# What a loop that prints a comma after each field leaves behind.
+_TRAILING_COMMA = re.compile(r",(?= ?[]}])")
+# Numbers stay text, as in any table. An exponent marks their point as a decimal one.
+_decode = json.JSONDecoder(
+    parse_int=str,
+    parse_constant=str,
+    parse_float=lambda number: number if "e" in number.lower() else number + "e0",
+).decode
 
 
 def is_json_lines(head: list[str]) -> bool:
@@ -56,16 +65,10 @@ def _flatten(line: str) -> dict[str, str] | None:
         return None
     fields: dict[str, str] = {}
     try:
-        # Numbers stay text, as in any table. The exponent marks their point as a decimal one.
-        record = json.loads(line, parse_int=str, parse_float=_with_exponent, parse_constant=str)
-        _collect(record, "", fields, MAX_NESTING)
+        _collect(_decode(_TRAILING_COMMA.sub("", line)), "", fields, MAX_NESTING)
     except (ValueError, RecursionError):
         return None
     return fields
-
-
-def _with_exponent(number: str) -> str:
-    return number if "e" in number or "E" in number else number + "e0"
 
 
 def _collect(value: object, prefix: str, fields: dict[str, str], depth_left: int) -> None:

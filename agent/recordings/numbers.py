@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.decode.numbers import is_reading, to_number
-from agent.recordings.model import RecordingError, Table
+from agent.recordings.model import Notes, RecordingError, Table
 
 _LONGEST = 64
 _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
@@ -80,18 +80,21 @@ def is_missing(cell: str) -> bool:
     return is_reading(cell) and not is_number(cell)
 
 
-def spellings(table: Table, columns: Sequence[int], decimal: str | None) -> dict[int, Spelling]:
+def spellings(
+    table: Table, columns: Sequence[int], decimal: str | None, notes: Notes
+) -> dict[int, Spelling]:
     """A column's own cells decide, then those of the others, then the rest of the file."""
     cells = {column: [row[column] for row in table.sample] for column in columns}
     own = {column: decimal or _commonest(map(_decimal_of, cells[column])) for column in columns}
     shared = decimal or _commonest(own.values())
     if not shared:
         has_commas = any("," in cell for column in columns for cell in cells[column])
-        shared = "." if table.point_is_decimal and not has_commas else _search(table, columns)
+        is_plain = table.point_is_decimal and not has_commas
+        shared = "." if is_plain else _search(table, columns, notes)
     return {column: Spelling(own[column] or shared, _unit(cells[column])) for column in columns}
 
 
-def _search(table: Table, columns: Sequence[int]) -> str:
+def _search(table: Table, columns: Sequence[int], notes: Notes) -> str:
     doubt = ""
     whole: set[int] = set()
     pointed: dict[int, str] = {}
@@ -113,6 +116,8 @@ def _search(table: Table, columns: Sequence[int]) -> str:
             f"{doubt} may have decimals or thousands, and no other number tells which: "
             "give --decimal comma or --decimal point"
         )
+    if example := next(iter(pointed.values()), ""):
+        notes.say(f"{example} is read with decimals; if these are thousands, give --decimal comma")
     return "."
 
 

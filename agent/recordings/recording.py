@@ -42,7 +42,7 @@ class Recording:
         self._kinds = [kind_of_column(cells) for cells in zip(*table.sample, strict=True)]
         self._numeric = [at for at, kind in enumerate(self._kinds) if kind is Kind.NUMBER]
         empty = [at for at, kind in enumerate(self._kinds) if kind is Kind.MISSING]
-        self._spellings = spellings(table, self._numeric + empty, options.decimal)
+        self._spellings = spellings(table, self._numeric + empty, options.decimal, self.notes)
         clock = self._clock = find_clock(table, self._kinds, self._spellings, options)
         self.timed = clock.read is not None
         self.dated = clock.dated

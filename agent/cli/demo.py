@@ -1,0 +1,48 @@
+"""driftbell demo: watch a simulated heat pump fail."""
+
+import argparse
+import io
+import signal
+import sys
+from functools import partial
+
+_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "It needs no root, talks only on loopback, and leaves nothing behind."
+
+
+def execute(args: argparse.Namespace) -> int:
+    try:
+        from agent.demo.rig import DemoError, assembled
+        from agent.demo.story import Story
+    except ImportError as error:
+        remedy = "in the checkout, pip install '.[demo]'"
+        print(f"driftbell demo needs the demo extra ({error}): {remedy}", file=sys.stderr)
+        return 2
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    for ending in _ENDINGS:
+        signal.signal(ending, _leave)
+    try:
+        with assembled() as rig:
+            try:
+                Story(rig, partial(print, flush=True)).tell()
+            finally:
+                _ignore_endings()
+    except DemoError as error:
+        print(f"driftbell demo: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _leave(number: int, _frame: object) -> None:
+    _ignore_endings()
+    raise SystemExit(128 + number)
+
+
+def _ignore_endings() -> None:
+    """A second Ctrl-C must not cut the cleaning up short."""
+    for ending in _ENDINGS:
+        signal.signal(ending, signal.SIG_IGN)

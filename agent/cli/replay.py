@@ -1,0 +1,178 @@
+"""driftbell replay: run the detector over a recording."""
+
+import argparse
+import io
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from agent.config.load import ConfigError, load
+from agent.config.model import DEFAULT_PATH, Stream
+from agent.detect.durations import Duration
+from agent.detect.settings import METHODS
+from agent.recordings import Options, Recording, RecordingError, open_recording
+from agent.recordings.dates import ORDERS
+from agent.replay import choice, report
+from agent.replay.choice import ReplayError
+from agent.replay.run import Replay
+from agent.text import printable
+
+_SETTINGS = ("learn", "false_alarm_every", "tolerance", "method")
+_DECIMALS = {"point": ".", "comma": ","}
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, help="a CSV, TSV or JSON Lines file")
+    add("--json", action="store_true", help="print each event as a line of JSON")
+    add("--plot", type=_picture, metavar="PNG", help="draw a picture (PNG, SVG or PDF)")
+
+    add = parser.add_argument_group("what to watch; a flag overrides the config").add_argument
+    add("-c", "--config", type=Path, metavar="FILE", help="use a stream's settings from this file")
+    add("--stream", metavar="NAME", help="which stream of the config")
+    add("--channels", action="append", default=[], metavar="A,B", help="default: all readings")
+    add("--context", action="append", default=[], metavar="C", help="explain, and are never blamed")
+    add("--mode", metavar="COLUMN", help="the operating mode, such as off, running or defrost")
+    add("--learn", type=_rows_or_time, metavar="N", help='rows, or a time such as "24h" (1000)')
+    add(
+        "--false-alarm-every", type=_rows_or_time, metavar="N", help='rows, or a time such as "90d"'
+    )
+    add("--tolerance", type=float, metavar="SD", help="how small a change to ignore")
+    add("--method", choices=METHODS)
+
+    add = parser.add_argument_group("how to read the file; each is found if left out").add_argument
+    add("--time", metavar="COLUMN", help='the time column, or "none"')
+    add("--date-order", choices=ORDERS, help="how to read 01/02/03")
+    add("--decimal", choices=_DECIMALS, help="how to read 1,234 and 1.234")
+    add("--delimiter", metavar="CHAR", help='a character, "tab" or "space"')
+    add("--encoding", help="such as cp1250 or shift_jis")
+    add("--skip-lines", type=int, default=0, metavar="N", help="lines above the table")
+
+
+def execute(args: argparse.Namespace) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    options = Options(
+        encoding=args.encoding,
+        delimiter=_DELIMITERS.get(args.delimiter, args.delimiter),
+        decimal=_DECIMALS.get(args.decimal),
+        date_order=args.date_order,
+        time=args.time,
+        skip_lines=max(0, args.skip_lines),
+    )
+    try:
+        draw = _painter() if args.plot else None
+        with open_recording(args.file, options) as recording:
+            try:
+                replay = Replay(recording, _stream(args, recording), outlined=bool(draw))
+                _print_notes(recording)
+                _print_events(replay, args.json)
+            finally:
+                _print_notes(recording)
+        if not replay.frames:
+            raise ReplayError(f"{args.file}: no row could be used")
+        print(*report.summary(replay), sep="\n", file=sys.stderr if args.json else sys.stdout)
+        if draw:
+            _save(draw, replay, args.plot)
+    except ConfigError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except (RecordingError, ReplayError) as error:
+        print(f"driftbell replay: {printable(str(error), 1200)}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _stream(args: argparse.Namespace, recording: Recording) -> Stream:
+    channels, context = (_names(given, recording) for given in (args.channels, args.context))
+    if args.config or args.stream:
+        config = load(args.config or DEFAULT_PATH, secrets=False)
+        configured = choice.configured_stream(config, args.stream)
+        stream = choice.narrowed(configured, channels, context, args.mode)
+    else:
+        stream = choice.stream_from_columns(recording, channels, context, args.mode)
+    return choice.with_settings(stream, {key: getattr(args, key) for key in _SETTINGS}, recording)
+
+
+def _names(lists: list[str], recording: Recording) -> list[str]:
+    """A column's name may itself hold a comma."""
+    parts = ([text] if text in recording.columns else text.split(",") for text in lists)
+    return [name.strip() for names in parts for name in names if name.strip()]
+
+
+def _print_events(replay: Replay, as_json: bool) -> None:
+    with _progress(replay.recording) as show:
+        for alarms in replay.run():
+            show(
+                [report.as_json(a.event) if as_json else report.as_line(replay, a) for a in alarms]
+            )
+    if replay.raised and not as_json:
+        print()
+
+
+def _print_notes(recording: Recording) -> None:
+    for note in recording.notes.drain():
+        print(f"note: {note}", file=sys.stderr)
+
+
+@contextmanager
+def _progress(recording: Recording) -> Iterator[Callable[[list[str]], None]]:
+    """Gives a function that prints lines and, on a terminal, keeps a bar below them."""
+
+    def show(lines: list[str]) -> None:
+        if lines:
+            print(*lines, sep="\n", flush=True)
+
+    try:
+        from tqdm import tqdm
+    except ImportError:
+        yield show
+        return
+    is_hidden = not sys.stderr.isatty() or not recording.size
+    with tqdm(
+        total=recording.size, unit="B", unit_scale=True, leave=False, disable=is_hidden
+    ) as bar:
+
+        def show_with_bar(lines: list[str]) -> None:
+            if lines:
+                bar.clear()
+                show(lines)
+            bar.update(recording.position - bar.n)
+
+        yield show if is_hidden else show_with_bar
+
+
+def _painter() -> Callable[[Replay, Path], None]:
+    try:
+        from agent.replay.plot import draw
+    except ImportError as error:
+        raise ReplayError(
+            f"--plot needs the replay extra ({error}): in the checkout, pip install '.[replay]'"
+        ) from None
+    return draw
+
+
+def _save(draw: Callable[[Replay, Path], None], replay: Replay, path: Path) -> None:
+    try:
+        draw(replay, path)
+    except OSError as error:
+        raise ReplayError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _rows_or_time(text: str) -> int | Duration:
+    try:
+        return int(text) if text.replace("_", "").isdigit() else Duration.parse(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"give a number of rows or a duration: {error}") from None
+
+
+def _picture(text: str) -> Path:
+    path = Path(text)
+    if path.suffix.lower() not in _PICTURES:
+        raise argparse.ArgumentTypeError(f"the name must end in {', '.join(_PICTURES)}")
+    if not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"there is no folder {printable(str(path.parent))}")
+    return path

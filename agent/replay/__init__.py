@@ -1,0 +1,1 @@
+"""The daemon's detector and life cycle, run over a recording."""

@@ -1,0 +1,83 @@
+"""A replay in words."""
+
+import json
+import math
+from dataclasses import asdict
+from datetime import datetime, timedelta
+
+from agent.alarms.alarm import Alarm
+from agent.alarms.describe import describe, span
+from agent.alarms.wire import alarm_map
+from agent.detect.event import Event
+from agent.replay.run import Replay
+from agent.text import printable
+
+_MOST_BLAMED = 5
+
+
+def as_json(event: Event) -> str:
+    return json.dumps({key: _finite(value) for key, value in asdict(event).items()})
+
+
+def as_line(replay: Replay, alarm: Alarm) -> str:
+    when = f"{written_time(alarm.time_ms)}  " if replay.recording.dated else ""
+    return f"{when}row {alarm.event.frame}  {sentence(replay, alarm)}"
+
+
+def sentence(replay: Replay, alarm: Alarm) -> str:
+    message = alarm_map(alarm, replay.stream.severity)
+    if not replay.stream.source:
+        del message["sev"]  # nobody has chosen one
+    if replay.recording.dated:
+        return describe(message, replay.watch.units, when=written_time)
+    return describe(message | {"onset": alarm.event.onset}, replay.watch.units, "row {}".format)
+
+
+def written_time(unix_ms: int) -> str:
+    """In UTC, which is as the file has it where that names no zone."""
+    try:
+        return f"{datetime(1970, 1, 1) + timedelta(seconds=unix_ms // 1000)}"
+    except OverflowError:
+        return f"{unix_ms} ms"
+
+
+def verdict(replay: Replay) -> str:
+    if replay.watch.detector.learning and not replay.raised:
+        return "nothing was watched: the file ends while learning, so give a smaller --learn"
+    if not replay.raised:
+        return "no alarm"
+    alarms = "1 alarm" if replay.raised == 1 else f"{replay.raised:,} alarms"
+    still = ", still standing at the end" if replay.standing else ""
+    return f"{alarms}, over {replay.frames_in_alarm:,} of {replay.frames:,} rows{still}"
+
+
+def summary(replay: Replay) -> list[str]:
+    stream, detector = replay.stream, replay.watch.detector
+    rows = f"{replay.frames:,}"
+    if replay.recording.dated:
+        rows += f", from {written_time(replay.first_ms)} to {written_time(replay.last_ms)}"
+    elif replay.recording.timed:
+        rows += f", over {span((replay.last_ms - replay.first_ms) / 1000)}"
+    learned = f"{detector.learned_frames:,} rows"
+    if replay.watch.accepts:
+        learned += ", since the latest accept"
+    elif stream.history:
+        learned += f" of {stream.history}"
+    lines = [
+        ("rows", rows),
+        ("watched", ", ".join(n for n in stream.names if n not in (*stream.context, stream.mode))),
+        ("context", ", ".join(stream.context)),
+        ("mode", stream.mode or ""),
+        ("learned", learned + (" (unfinished)" if detector.learning else "")),
+        *(("warning", warning) for warning in detector.warnings),
+        ("result", verdict(replay)),
+        ("blamed", ", ".join(f"{c} ({n})" for c, n in replay.blamed.most_common(_MOST_BLAMED))),
+    ]
+    return [f"{label:8} {printable(text, 600)}" for label, text in lines if text]
+
+
+def _finite(value: object) -> object:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,85 @@
+"""A recording through one stream's Watch, with a tally of what came out."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.alarms.alarm import Alarm
+from agent.alarms.watch import Watch
+from agent.config.model import Stream
+from agent.detect.engine import Trace
+from agent.recordings import Recording
+from agent.recordings.streams import learn_from_history, stream_blocks
+from agent.replay.outline import Outline
+
+_MOST_KEPT = 40
+
+
+class Replay:
+    """Frame numbers count the file's rows from 0, also when the stream learned from history."""
+
+    def __init__(self, recording: Recording, stream: Stream, *, outlined: bool = False) -> None:
+        self.recording = recording
+        self.stream = stream
+        self.frames = 0
+        self.frames_in_alarm = 0
+        self.first_ms = self.last_ms = 0
+        self.raised = 0
+        self.first_raised: list[Alarm] = []
+        """The alarms that were raised, as far as a picture can mark them."""
+        self.blamed: Counter[str] = Counter()
+        """How often each channel was named first in a new alarm."""
+        self.named: dict[str, None] = {}
+        """Every channel that an event has named, in order of appearance."""
+        self.standing: set[str] = set()
+        self.outline = Outline(len(stream.channels)) if outlined else None
+        self._blocks = stream_blocks(recording, stream)
+        self._traces: list[Trace] = []
+        self.watch = Watch(stream.name, stream, on_trace=self._traces.append if outlined else None)
+        if stream.history is not None:
+            self.watch.start_from(learn_from_history(stream, recording.notes.say, lambda: None))
+            self.watch.reconcile(0)
+        self._frames_before = self.watch.detector.frames
+
+    def run(self) -> Iterator[list[Alarm]]:
+        """The alarms of each block of rows; mostly none."""
+        step_ms = 1000 * (self.stream.every.seconds if self.stream.every else 1)
+        for times_ms, rows in self._blocks:
+            if times_ms is None:
+                times_ms = ((self.frames + np.arange(len(rows))) * step_ms).astype(np.int64)
+            alarms = [self._renumbered(a) for a in self.watch.feed(times_ms.tolist(), rows)]
+            in_alarm = self._tally(alarms, len(rows))
+            if self.outline is not None:
+                self.outline.add(times_ms, rows, self._traces, in_alarm)
+                self._traces.clear()
+            if not self.frames:
+                self.first_ms = int(times_ms[0])
+            self.last_ms = int(times_ms[-1])
+            self.frames += len(rows)
+            yield alarms
+
+    def _renumbered(self, alarm: Alarm) -> Alarm:
+        frame, onset = (
+            max(0, n - self._frames_before) for n in (alarm.event.frame, alarm.event.onset)
+        )
+        return replace(alarm, event=replace(alarm.event, frame=frame, onset=onset))
+
+    def _tally(self, alarms: list[Alarm], count: int) -> NDArray[np.bool_]:
+        in_alarm = np.full(count, bool(self.standing))
+        for alarm in alarms:
+            event = alarm.event
+            self.named |= dict.fromkeys(event.channels)
+            if event.kind == "raised":
+                self.standing.add(event.cause)
+                self.raised += 1
+                self.blamed.update(event.channels[:1])
+                if len(self.first_raised) < _MOST_KEPT:
+                    self.first_raised.append(alarm)
+            elif event.kind != "updated":
+                self.standing.discard(event.cause)
+            in_alarm[max(0, event.frame - self.frames) :] = bool(self.standing)
+        self.frames_in_alarm += int(in_alarm.sum())
+        return in_alarm
