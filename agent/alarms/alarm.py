@@ -5,6 +5,8 @@ from typing import Any
 
 from agent.detect.event import Event, Kind
 
+NO_LONGER_WATCHED = "no longer watched"
+
 
 @dataclass(frozen=True, slots=True)
 class Alarm:

@@ -1,9 +1,10 @@
-"""An alarm as one sentence for a technician."""
+"""Alarms, times and health in words for a technician."""
 
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from agent.alarms.alarm import NO_LONGER_WATCHED
 from agent.text import printable
 
 _LONGEST_SENTENCE = 600
@@ -40,6 +41,14 @@ def span(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds >= 10 else f"{max(seconds, 0):.1f} s"
 
 
+def headline(status: Mapping[str, Any]) -> str:
+    """An agent's status in a few words."""
+    counts = [f"{status['streams']} stream{'' if status['streams'] == 1 else 's'}"]
+    labels = {"learning": "learning", "alarms": "in alarm", "shelved": "shelved"}
+    counts += [f"{status[key]} {label}" for key, label in labels.items() if status[key]]
+    return f"{status['health']}: {', '.join(counts)}"
+
+
 def describe(
     alarm: Mapping[str, Any],
     units: Mapping[str, str] | None = None,
@@ -68,7 +77,7 @@ def _sentence(
     why = f": {alarm['why']}" if alarm.get("why") else ""
     opening = _OPENINGS[kind]
     if kind == "accepted":
-        if cause in ("change", "stuck"):
+        if cause in ("change", "stuck") and alarm.get("why") != NO_LONGER_WATCHED:
             return f"{opening}: the present behaviour of {names} is the new normal{why}"
         return f"{opening}: the {cause} alarm is withdrawn{why}"
     if kind == "cleared":

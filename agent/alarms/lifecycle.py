@@ -36,18 +36,21 @@ class LifeCycle:
     whatever order the events come in.
     """
 
-    __slots__ = ("_shelf_ms", "_told", "learning", "standing", "state", "until_ms")
+    __slots__ = ("_shelf_ms", "_told", "changes", "learning", "standing", "state", "until_ms")
 
     def __init__(self, *, learning: bool = False) -> None:
         self.state: State = "learning" if learning else "normal"
         self.learning = learning
         self.standing: dict[str, Alarm] = {}
         self.until_ms: int | None = None
+        self.changes = 0
+        """Counts the alarms applied, those that shelving holds back included."""
         self._shelf_ms = 0
         self._told: list[str] = []
 
     def apply(self, alarm: Alarm) -> list[Alarm]:
         cause = alarm.event.cause
+        self.changes += 1
         if alarm.event.kind in ("raised", "updated"):
             self.standing[cause] = alarm
             self._step("worse")

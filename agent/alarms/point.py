@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agent.alarms.alarm import Alarm
+from agent.alarms.alarm import NO_LONGER_WATCHED, Alarm
 from agent.alarms.commands import Command
 from agent.alarms.lifecycle import LifeCycle, Refused
 from agent.alarms.wire import Message
@@ -60,9 +60,7 @@ class Point:
     def retire(self, now_ms: int) -> list[Alarm]:
         """End all alarms, since nothing will be there to clear them."""
         causes = list(self.life.standing)
-        return [
-            a for cause in causes for a in self.life.withdraw(cause, now_ms, "no longer watched")
-        ]
+        return [a for cause in causes for a in self.life.withdraw(cause, now_ms, NO_LONGER_WATCHED)]
 
     def clock_stepped(self, step_ms: int) -> None:
         if self.life.until_ms is not None:

@@ -1,10 +1,8 @@
 """A detector, which counts frames, joined to settings and events that are in time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,15 +13,13 @@ from agent.alarms.timing import Pace, Stopwatch
 from agent.config.model import Stream
 from agent.detect.detector import Detector
 from agent.detect.durations import Duration
-
-if TYPE_CHECKING:
-    from agent.detect.detector import Trace
+from agent.detect.engine import Trace
 
 Rows = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _PACE_FRAMES = 100
-_BUDGET_RANGE = (100, 10**15)
+_BUDGET_RANGE = (2, 10**15)
 
 
 def new_detector(config: Stream, *, seed: int = 0, open_ended: bool = False) -> Detector:
@@ -129,7 +125,7 @@ class TimedDetector:
         }
 
     @classmethod
-    def restore(cls, config: Stream, snapshot: dict[str, Any]) -> TimedDetector:
+    def restore(cls, config: Stream, snapshot: dict[str, Any]) -> Self:
         """`config` must have the snapshot's meaning; its sensitivity may differ."""
         timed = cls(config, Detector.restore(snapshot["detector"]))
         timed.found = {alarm.event.cause: alarm for alarm in map(Alarm.restore, snapshot["found"])}

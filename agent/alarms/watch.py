@@ -1,21 +1,17 @@
 """One stream from frames to alarms. The daemon and replay both use it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from agent.alarms.alarm import Alarm
-from agent.alarms.point import DAMAGE, Point
+from agent.alarms.point import Point
 from agent.alarms.timed_detector import Mask, Rows, TimedDetector, new_detector
 from agent.alarms.timing import Stopwatch
 from agent.alarms.wire import Message
 from agent.config.model import Stream
 from agent.detect.detector import Detector
-
-if TYPE_CHECKING:
-    from agent.detect.detector import Trace
+from agent.detect.engine import Trace
 
 DETECTED = ("change", "stuck")
 _PROBATION_RANGE = (200, 10_000)
@@ -51,6 +47,15 @@ class Watch(Point):
     @property
     def detector(self) -> Detector:
         return self._timed.detector
+
+    @property
+    def learning(self) -> bool:
+        return self.detector.learning
+
+    @property
+    def revision(self) -> tuple[int, int]:
+        """Differs whenever the snapshot would."""
+        return self.detector.frames, self.accepts
 
     @property
     def progress(self) -> float:
@@ -107,29 +112,27 @@ class Watch(Point):
 
     def snapshot(self) -> dict[str, Any]:
         return {
-            "record": self.record(),
+            "meaning": self.config.meaning(),
+            "accepts": self.accepts,
             "timed": self._timed.snapshot(),
             "standing_for": asdict(self._standing_for),
         }
 
     def restore_record(self, record: dict[str, Any]) -> None:
-        """The first step of a restart. Raises one of DAMAGE if the record is malformed."""
+        """The first step of a restart. It and the next raise one of DAMAGE on bad input."""
         self.life = Point.from_record(self.name, record).life
         if record.get("meaning") == self.config.meaning():
             self.accepts = int(record["accepts"])
 
     def restore_learning(self, snapshot: dict[str, Any]) -> str:
         """The second step. Returns why the stream must learn afresh, or ""."""
-        try:
-            if snapshot["record"]["meaning"] != self.config.meaning():
-                return "its settings have changed"
-            if snapshot["record"]["accepts"] < self.accepts:
-                return "it was accepted since its checkpoint"
-            standing_for = Stopwatch(**snapshot["standing_for"])
-            self._timed = TimedDetector.restore(self.config, snapshot["timed"])
-        except DAMAGE:
-            return "its checkpoint cannot be used"
-        self.accepts = snapshot["record"]["accepts"]
+        if snapshot["meaning"] != self.config.meaning():
+            return "its settings have changed"
+        if snapshot["accepts"] < self.accepts:
+            return "it was accepted since its checkpoint"
+        standing_for = Stopwatch(**snapshot["standing_for"])
+        self._timed = TimedDetector.restore(self.config, snapshot["timed"])
+        self.accepts = snapshot["accepts"]
         self._standing_for = standing_for
         return ""
 

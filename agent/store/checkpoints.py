@@ -86,6 +86,19 @@ class Checkpoints:
             if path.exists():
                 self._put_aside(path, NewerVersion(reason))
 
+    def preserve(self, name: str, record: object, error: Exception) -> None:
+        """Keep an alarm record that this release cannot read, and is about to replace."""
+        content = seal(serialise({"record": record}))
+        path = self._folder / f"{file_stem(name)}.record.{zlib.crc32(content):08x}.kept"
+        with suppress(OSError):
+            write_atomically(path, content)
+        self.set_aside += 1
+        log.error("%s: cannot read its alarm state (%r); set aside as %s", name, error, path.name)
+
+    def remove(self, name: str) -> None:
+        for path in reversed(self._paths(name)):
+            path.unlink(missing_ok=True)
+
     def forget_others(self, names: Collection[str]) -> None:
         """A few are kept, so that a stream taken out for a while need not learn again."""
         used = {file_stem(name) for name in names}

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 log = logging.getLogger(__name__)
 
-_MOST_WAITING = 32
+_MOST_WAITING = 8
 
 
 class Scribe:
@@ -16,7 +16,6 @@ class Scribe:
     def __init__(self, what: str) -> None:
         self.problem = ""
         """Why the latest job failed; empty if it did not."""
-        self.dropped = 0
         self._what = what
         self._failed: set[str] = set()
         self._jobs: queue.Queue[tuple[str, Callable[[], None]] | None] = queue.Queue(_MOST_WAITING)
@@ -26,17 +25,12 @@ class Scribe:
     def waiting(self) -> int:
         return self._jobs.unfinished_tasks
 
-    def submit(self, subject: str, job: Callable[[], None], *, wait: bool = False) -> bool:
-        """Whether there was room for the job."""
+    def submit(self, subject: str, job: Callable[[], None]) -> None:
+        """Blocks if the queue is full: look at `waiting` first, where that matters."""
         if self._thread is None:
             self._thread = threading.Thread(target=self._work, name=self._what, daemon=True)
             self._thread.start()
-        try:
-            self._jobs.put((subject, job), block=wait)
-        except queue.Full:
-            self.dropped += 1
-            return False
-        return True
+        self._jobs.put((subject, job))
 
     def failures(self) -> list[str]:
         """The subjects of the jobs that have failed since the last call."""

@@ -1,0 +1,56 @@
+"""`driftbell run`: the daemon."""
+
+import argparse
+import gc
+import logging
+import sys
+from pathlib import Path
+
+from agent.config.model import DEFAULT_PATH, Config
+from agent.daemon import logs
+from agent.daemon.notify import Notifier
+from agent.daemon.signals import Signals
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-c",
+        "--config",
+        type=Path,
+        default=DEFAULT_PATH,
+        metavar="FILE",
+        help="default: %(default)s",
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    signals = Signals()
+    signals.install()
+    handler = logs.install(sys.stderr)
+    # These take most of the start-up time, so they come after the signal handlers.
+    from agent.config.load import ConfigError, load
+    from agent.daemon.service import Service
+    from agent.store.lock import StateFolderError
+
+    def read() -> Config:
+        config = load(args.config)
+        for note in config.notes:
+            log.warning("%s", note)
+        return config
+
+    try:
+        config = read()
+    except ConfigError as error:
+        print(error, file=sys.stderr)
+        return 2
+    gc.freeze()  # the modules never go, so the collector need not look through them again
+    try:
+        Service(config, read, signals, Notifier(), handler.catch_up).run()
+    except StateFolderError as error:
+        log.error("%s", error)
+        return 1
+    finally:
+        handler.catch_up(closing=True)
+    return 0

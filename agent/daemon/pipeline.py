@@ -1,0 +1,201 @@
+"""From the sources' batches to the ledger. All stream state lives on the thread that calls it."""
+
+import logging
+from collections.abc import Callable, Collection
+from typing import Any
+
+from agent.alarms.alarm import Alarm
+from agent.alarms.commands import Command
+from agent.alarms.point import DAMAGE, Point
+from agent.alarms.watch import DETECTED, Watch
+from agent.config.model import Config
+from agent.daemon.clock import Clock
+from agent.daemon.ledger import RETIRED, Ledger
+from agent.daemon.roster import Roster
+from agent.store.keeper import Keeper
+from agent.store.recorder import Recorder
+from agent.streams.messages import Condition, Delivery, Frames
+from agent.streams.router import Router
+
+log = logging.getLogger(__name__)
+
+SHARED = "@agent"
+"""The name of the pipeline's own checkpoint, which no stream can have."""
+
+
+class Pipeline:
+    learning = False
+
+    def __init__(
+        self, config: Config, ledger: Ledger, clock: Clock, on_progress: Callable[[], None]
+    ) -> None:
+        self.keeper = Keeper(config.agent.state_dir / "checkpoints")
+        self.recorder = Recorder(config.agent.state_dir / "recordings")
+        self.roster = Roster(ledger, self.keeper, clock, on_progress)
+        self.router = Router(config)
+        self.faults: dict[str, tuple[int, str]] = {}
+        """For a stream whose latest blocks met an internal error: how many, and which error."""
+        self.revision = 0
+        self._ledger = ledger
+        self._clock = clock
+
+    def start(self, config: Config, *, records_are_whole: bool) -> None:
+        """If the outbox has lost its records, the older copies in the checkpoint stand in."""
+        records, spare = self._ledger.records(), {}
+        if (saved := self.keeper.files.load(SHARED)) is not None:
+            try:
+                if not (records and records_are_whole):
+                    spare = {n: r for n, r in saved["records"].items() if records.get(n) is None}
+                self.router.restore(saved["router"])
+            except DAMAGE as error:
+                self.keeper.files.reject(SHARED, f"this release cannot restore it ({error!r})")
+                self.router = Router(config)
+        self._arrange(config, records | spare)
+        for point in filter(None, map(self.roster.find, spare)):
+            self._ledger.note(point, point.life.restate(self._clock.wall_ms, "told again"))
+        self.keeper.files.forget_others([SHARED, *self.roster.watches])
+        self.settle()
+
+    def reconfigure(self, config: Config, router: Router, running: Collection[str]) -> None:
+        """`running` names the sources that the reload leaves alone."""
+        router.restore(self.router.snapshot())
+        router.adopt_links(self.router, running)
+        self.router = router
+        self._arrange(config, {point.name: point.record() for point in self.roster.points()})
+        self.settle()
+
+    def take(self, batch: list[Delivery]) -> None:
+        now, wall_ms = self._clock.now, self._clock.wall_ms
+        items = self.router.feed(batch, now, wall_ms) if batch else []
+        self.revision += len(items)
+        for item in (*items, *self.router.tick(now, wall_ms)):
+            try:
+                if isinstance(item, Frames):
+                    self._frames(item)
+                else:
+                    self._condition(item)
+            except Exception as error:
+                self._recover(item.stream, error)
+
+    def obey(self, point: Point, command: Command) -> None:
+        """On disk when it returns. Raises Refused if the command does not suit the state."""
+        is_accept = command.verb == "accept"
+        if is_accept and "stale" in point.life.standing and self.router.forget(point.name):
+            self.roster.remove(point.name)
+            self.recorder.forget(point.name)
+        else:
+            self._ledger.note(point, point.obey(command, self._clock.wall_ms))
+            if is_accept:
+                self.keeper.relearning(point.name, self._clock.now)
+        self.keeper.hurry(SHARED, self._clock.now)
+        self._ledger.commit()
+
+    def sweep(self) -> None:
+        for point in self.roster.points():
+            if point.life.until_ms is not None:
+                until_ms = point.life.until_ms
+                alarms = point.life.tick(self._clock.wall_ms)
+                if point.life.until_ms != until_ms:
+                    self._ledger.note(point, alarms)
+        self.keeper.sweep(self._clock.now)
+        self.recorder.sweep(self._clock.now)
+
+    def clock_stepped(self, step_ms: int) -> None:
+        for point in self.roster.points():
+            point.clock_stepped(step_ms)
+            if point.life.until_ms is not None:
+                self._ledger.note(point)
+
+    def settle(self) -> bool:
+        """Alarms go out first, then the slower writes. Returns whether any state was published."""
+        self._ledger.commit()
+        if self.keeper.unsaved:
+            self.keeper.pump(self._clock.now)
+        if self.recorder.unwritten:
+            self.recorder.pump()
+        return self._ledger.publish_states(self._clock.wall_ms, self.keeper.unsaved)
+
+    @property
+    def is_writing(self) -> bool:
+        return bool(self.keeper.unsaved or self.recorder.unwritten)
+
+    def close(self, on_progress: Callable[[], None]) -> None:
+        self._ledger.commit()
+        self.revision += 1
+        self.keeper.close(on_progress)
+        self.recorder.close()
+        self._ledger.publish_states(self._clock.wall_ms, ())
+
+    def snapshot(self) -> dict[str, Any]:
+        records = {point.name: point.record() for point in self.roster.points()}
+        return {"router": self.router.snapshot(), "records": records}
+
+    def _arrange(self, config: Config, records: dict[str, Any]) -> None:
+        for name, record in records.items():
+            if isinstance(record, dict) and record.get(RETIRED):
+                self.router.forget(name)
+            else:
+                self.router.adopt(name)
+        streams = self.router.streams()
+        for name, watch in self.roster.watches.items():
+            if name not in streams or streams[name].meaning() != watch.config.meaning():
+                self.recorder.forget(name)
+                self.faults.pop(name, None)
+        self.recorder.configure(config)
+        self.roster.arrange(config, streams, records)
+        for point in self.roster.points():
+            for cause, alarm in point.life.standing.items():
+                if cause not in DETECTED:
+                    self.router.assume(point.name, cause, alarm.onset_ms, alarm.event.channels)
+        self.keeper.keep(SHARED, self, self._clock.now)
+
+    def _frames(self, frames: Frames) -> None:
+        name = frames.stream
+        watch = self.roster.watches.get(name) or self.roster.add(name, frames.config)
+        life = watch.life
+        was_learning, changes = life.learning, life.changes
+        alarms = watch.feed(frames.times_ms, frames.rows, frames.held)
+        if life.changes != changes or life.learning != was_learning:
+            self._moved(watch, alarms, frames)
+            if was_learning and not life.learning:
+                warnings = "".join(f"; {warning}" for warning in watch.detector.warnings)
+                log.info("%s: has learned, and is watching%s", name, warnings)
+            elif life.learning and not was_learning:
+                self.keeper.relearning(name, self._clock.now)
+            self.keeper.hurry(name, self._clock.now)
+        self.recorder.add(frames)
+        if self.faults:
+            self.faults.pop(name, None)
+
+    def _recover(self, name: str, error: Exception) -> None:
+        """As after a crash: go back to the record and, if it fails again, to the checkpoint."""
+        count = self.faults.get(name, (0, ""))[0] + 1
+        self.faults[name] = count, f"internal error: {error!r}"
+        if count == 1:
+            log.error("%s: internal error; some frames are skipped", name, exc_info=error)
+        if count <= 2 and (watch := self.roster.watches.get(name)):
+            self._ledger.commit()
+            snapshot = watch.snapshot() if count == 1 else None
+            self.roster.add(name, watch.config, self._ledger.record_of(name), snapshot)
+
+    def _condition(self, condition: Condition) -> None:
+        name = condition.stream
+        point = self.roster.find(name) or self.roster.add(name, self.router.streams()[name])
+        alarms = point.condition(
+            condition.cause,
+            condition.active,
+            self._clock.wall_ms,
+            condition.since_ms,
+            condition.channels,
+            condition.reason,
+        )
+        self._moved(point, alarms, None)
+
+    def _moved(self, point: Point, alarms: list[Alarm], block: Frames | None) -> None:
+        self._ledger.note(point, alarms)
+        if alarms:
+            self.keeper.hurry(SHARED, self._clock.now)
+        for alarm in alarms:
+            if alarm.event.kind == "raised" and isinstance(point, Watch):
+                cause, now = alarm.event.cause, self._clock.now
+                self.recorder.begin(point.name, cause, alarm.time_ms, now, block)

@@ -1,0 +1,74 @@
+"""Keeps the broker, systemd and the log up to date on the agent's health, without chatter."""
+
+import logging
+
+from agent.alarms.describe import headline
+from agent.alarms.wire import Message
+from agent.config.model import Config
+from agent.daemon import status
+from agent.daemon.clock import Clock
+from agent.daemon.notify import Notifier
+from agent.daemon.pipeline import Pipeline
+from agent.sources.inbox import Inbox
+from agent.uplink.publisher import Publisher
+
+log = logging.getLogger(__name__)
+
+_STATUS_EVERY = 60.0
+_LOG_EVERY = 600.0
+_OVERLOAD_LASTS = 60.0
+
+
+class Reporter:
+    def __init__(self, pipeline: Pipeline, inbox: Inbox, notifier: Notifier, clock: Clock) -> None:
+        self.vitals = status.Vitals(clock.wall_ms)
+        self._pipeline = pipeline
+        self._inbox = inbox
+        self._notifier = notifier
+        self._clock = clock
+        self._gist: Message = {}
+        self._published_at = self._overload_ends = 0.0
+        self._hushed: dict[tuple[str, str], float] = {}
+
+    def report(self, publisher: Publisher, config: Config | None) -> Message:
+        """In full if `config` is given."""
+        self._count_drops()
+        facts = self._pipeline, publisher.health(), self.vitals, self._clock.wall_ms
+        return status.brief(*facts) if config is None else status.full(config, *facts)
+
+    def publish(self, publisher: Publisher) -> None:
+        """At once if more than the counters has changed, and otherwise once a minute."""
+        gist = status.gist(self._pipeline, publisher.health(), self.vitals)
+        if gist != self._gist or self._clock.now >= self._published_at + _STATUS_EVERY:
+            self._gist, self._published_at = gist, self._clock.now
+            publisher.set_status(self.report(publisher, None))
+        self._notifier.status("; ".join([headline(gist), *gist["problems"][:1]]))
+
+    def forget_published(self) -> None:
+        self._gist = {}
+
+    def sweep(self) -> None:
+        now = self._clock.now
+        self._hushed = {key: until for key, until in self._hushed.items() if until > now}
+        for name, count, reason in self._pipeline.router.rejections():
+            if self._may_log("rejected", name):
+                log.warning("%s: rejected %d, the latest: %s", name, count, reason)
+        self._count_drops()
+        if now > self._overload_ends:
+            self.vitals.troubles.pop("overload", None)
+
+    def _count_drops(self) -> None:
+        before, self.vitals.dropped = self.vitals.dropped, self._inbox.dropped
+        for name, count in self.vitals.dropped.items():
+            if count > before.get(name, 0):
+                trouble = f"{name}: messages come faster than they can be handled; some are dropped"
+                self.vitals.troubles["overload"] = trouble
+                self._overload_ends = self._clock.now + _OVERLOAD_LASTS
+                if self._may_log("dropped", name):
+                    log.warning("%s (%d so far)", trouble, count)
+
+    def _may_log(self, what: str, name: str) -> bool:
+        if (what, name) in self._hushed:
+            return False
+        self._hushed[what, name] = self._clock.now + _LOG_EVERY
+        return True

@@ -1,0 +1,231 @@
+"""The main loop: start, run, reload and stop."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from agent.alarms.describe import span
+from agent.alarms.wire import Message
+from agent.config.load import ConfigError
+from agent.config.model import Config
+from agent.daemon.clock import Clock
+from agent.daemon.control import ControlServer
+from agent.daemon.desk import Desk
+from agent.daemon.intake import Intake
+from agent.daemon.ledger import Ledger
+from agent.daemon.notify import Notifier
+from agent.daemon.pipeline import Pipeline
+from agent.daemon.reporter import Reporter
+from agent.daemon.signals import Signals
+from agent.sources.inbox import Inbox
+from agent.store.lock import locked
+from agent.streams.router import Router
+from agent.uplink.outbox import Outbox
+from agent.uplink.publisher import Publisher
+
+log = logging.getLogger(__name__)
+
+GATHER_SECONDS = 0.04
+"""A busy loop lets frames gather this long, since a block costs little more than one frame."""
+_WRITE_POLL_SECONDS = 0.01
+_FAILURES_TO_STALL = 3
+_DRAIN_SECONDS = 5.0
+
+
+class Service:
+    def __init__(
+        self,
+        config: Config,
+        reread: Callable[[], Config],
+        signals: Signals,
+        notifier: Notifier,
+        each_second: Callable[[], None],
+    ) -> None:
+        self._config = config
+        self._reread = reread
+        self._signals = signals
+        self._notifier = notifier
+        self._each_second = each_second
+        self._clock = Clock()
+        self._inbox = Inbox()
+        self._intake = Intake(self._inbox)
+        self._desk = Desk(self._inbox.wake)
+        self._control: ControlServer | None = None
+        self._next_sweep = 0.0
+        self._failures = 0
+        self._is_behind = False
+        signals.wake = self._inbox.wake
+
+    def run(self) -> None:
+        """Until a signal stops it. Raises StateFolderError if it cannot begin."""
+        with ExitStack() as undo:
+            undo.callback(self._inbox.close)
+            undo.enter_context(locked(self._config.agent.state_dir))
+            self._start(undo)
+            self._notifier.ready()
+            while not self._signals.stop:
+                self._turn()
+            self._notifier.stopping()
+            self._intake.stop_changed(None)
+            self._drain()
+        log.info("stopped")
+
+    def _start(self, undo: ExitStack) -> None:
+        config, working = self._config, self._notifier.still_working
+        log.info("%s is starting, with its state in %s", config.agent.id, config.agent.state_dir)
+        self._outbox = Outbox(config.agent.state_dir, config.agent.outbox_limit)
+        undo.callback(self._outbox.close)
+        self._publisher = self._new_publisher(config)
+        self._ledger = Ledger(self._outbox, self._publisher)
+        self._pipeline = Pipeline(config, self._ledger, self._clock, working)
+        self._reporter = Reporter(self._pipeline, self._inbox, self._notifier, self._clock)
+        self._pipeline.start(config, records_are_whole=not self._outbox.problem)
+        self._publisher.start()
+        undo.callback(lambda: self._publisher.stop())
+        undo.callback(self._pipeline.close, working)
+        undo.callback(self._intake.stop_changed, None)
+        self._intake.start_missing(config)
+        undo.callback(self._close_control)
+        self._open_control()
+
+    def _turn(self) -> None:
+        clock = self._clock
+        patience = _WRITE_POLL_SECONDS if self._pipeline.is_writing else 1.0
+        deadline = min(self._pipeline.router.next_deadline(), self._next_sweep)
+        self._inbox.wait(min(deadline - time.monotonic(), patience, self._notifier.watchdog_every))
+        try:
+            was_busy = self._pass()
+        except Exception as error:
+            log.exception("internal error in the main loop")
+            self._reporter.vitals.troubles["loop"] = f"internal error: {error!r}"
+            self._failures += 1
+            time.sleep(GATHER_SECONDS)
+            return
+        # Idling between batches that all fail is no progress: let systemd start the agent anew.
+        if self._failures and was_busy:
+            self._failures = 0
+            del self._reporter.vitals.troubles["loop"]
+        if self._failures < _FAILURES_TO_STALL:
+            self._notifier.progress(clock.now)
+        if was_busy and not self._is_behind:
+            time.sleep(max(0.0, clock.now + GATHER_SECONDS - time.monotonic()))
+
+    def _pass(self) -> bool:
+        """Returns whether there was input."""
+        was_busy = self._take()
+        if self._signals.reload:
+            self._signals.reload = False
+            self._reload()
+        if self._desk.waiting:
+            self._desk.serve(self._pipeline, self._report, self._clock.now)
+        is_sweep = self._clock.now >= self._next_sweep
+        if is_sweep:
+            self._sweep()
+        if self._pipeline.settle() or is_sweep:
+            self._reporter.publish(self._publisher)
+        return was_busy
+
+    def _take(self) -> bool:
+        batch = self._inbox.drain()
+        self._is_behind = self._inbox.backlog > 0
+        if step_ms := self._clock.read():
+            way = "forward" if step_ms > 0 else "back"
+            log.warning("the clock was set %s by %s", way, span(abs(step_ms) / 1000))
+            self._reporter.vitals.started_ms += step_ms
+            self._pipeline.clock_stepped(step_ms)
+        self._pipeline.take(batch)
+        return bool(batch)
+
+    def _drain(self) -> None:
+        """Handle what is queued, as far as a source that goes on sending allows."""
+        deadline = time.monotonic() + _DRAIN_SECONDS
+        while self._take() and self._is_behind and self._clock.now < deadline:
+            self._pipeline.settle()
+
+    def _sweep(self) -> None:
+        self._next_sweep = self._clock.now + 1
+        health = self._publisher.health()
+        self._pipeline.sweep()
+        is_clear = health.link and not health.reason and not health.pending
+        self._ledger.sweep(self._pipeline.roster.points(), link_is_clear=is_clear)
+        self._reporter.sweep()
+        self._each_second()
+        if self._control is None:
+            self._open_control()
+
+    def _reload(self) -> None:
+        self._notifier.reloading()
+        troubles = self._reporter.vitals.troubles
+        try:
+            config = self._reread()
+            mistakes = _fixed_at_start(self._config, config)
+        except ConfigError as error:
+            mistakes = str(error).splitlines()
+        try:
+            if mistakes:
+                log.error("reload refused; the old configuration keeps running")
+                for mistake in mistakes:
+                    log.error("%s", mistake)
+                troubles["reload"] = "reload refused: " + " ".join(map(str.strip, mistakes))
+            else:
+                self._apply(config)
+                troubles.pop("reload", None)
+                log.info("reloaded")
+            self._reporter.publish(self._publisher)
+        finally:
+            self._notifier.ready()
+
+    def _apply(self, config: Config) -> None:
+        router = Router(config)
+        self._intake.stop_changed(config)
+        try:
+            self._drain()
+            self._pipeline.reconfigure(config, router, set(self._intake.running))
+            old, self._config = self._config, config
+        finally:
+            self._intake.start_missing(self._config)
+        self._outbox.set_limit(config.agent.outbox_limit)
+        if config.upstream != old.upstream:
+            self._publisher.stop()
+            self._publisher = self._new_publisher(config)
+            self._ledger.switch_to(self._publisher, self._pipeline.roster.points())
+            self._reporter.forget_published()
+            self._publisher.start()
+
+    def _new_publisher(self, config: Config) -> Publisher:
+        def on_command(payload: bytes, retained: bool) -> None:
+            self._desk.submit(payload, self._reply, remote=True, retained=retained)
+
+        return Publisher(config.agent, config.upstream, self._outbox, on_command)
+
+    def _reply(self, answer: Message) -> None:
+        self._publisher.reply(answer)
+
+    def _report(self, in_full: bool) -> Message:
+        self._reporter.vitals.commands_dropped = self._desk.dropped
+        return self._reporter.report(self._publisher, self._config if in_full else None)
+
+    def _close_control(self) -> None:
+        if self._control is not None:
+            self._control.close()
+
+    def _open_control(self) -> None:
+        """On a full disk even a socket may find no room. Alarms matter more, so go on."""
+        troubles = self._reporter.vitals.troubles
+        try:
+            self._control = ControlServer(self._config.agent.state_dir, self._desk.submit)
+        except OSError as error:
+            trouble = f"cannot open the control socket: {error.strerror}"
+            if troubles.get("control") != trouble:
+                log.error("%s", trouble)
+            troubles["control"] = trouble
+        else:
+            troubles.pop("control", None)
+
+
+def _fixed_at_start(old: Config, new: Config) -> list[str]:
+    keys = [
+        key for key in ("id", "state_dir") if getattr(old.agent, key) != getattr(new.agent, key)
+    ]
+    return [f"agent.{key}: a change takes a restart, not a reload" for key in keys]

@@ -1,0 +1,117 @@
+"""Is it working? The answer, in brief for the broker and in full for `driftbell status`."""
+
+import os
+from dataclasses import dataclass, field
+
+from agent.alarms import wire
+from agent.alarms.wire import Message
+from agent.config.model import Config
+from agent.daemon.pipeline import Pipeline
+from agent.text import printable
+from agent.uplink.publisher import Health
+
+_MOST_PROBLEMS = 20
+_LONGEST_PROBLEM = 400
+
+
+@dataclass(slots=True)
+class Vitals:
+    """What only the main loop knows."""
+
+    started_ms: int
+    dropped: dict[str, int] = field(default_factory=dict)
+    """Messages, by source."""
+    commands_dropped: int = 0
+    troubles: dict[str, str] = field(default_factory=dict)
+    """By kind, so that each can be taken back."""
+
+
+def gist(pipeline: Pipeline, uplink: Health, vitals: Vitals) -> Message:
+    """The part of the status whose change is news."""
+    problems = _problems(pipeline, uplink, vitals)
+    watches = pipeline.roster.watches.values()
+    states = [point.life.state for point in pipeline.roster.points()]
+    alarms = states.count("alarm") + states.count("acknowledged")
+    return {
+        "health": "degraded" if problems else "alarm" if alarms else "ok",
+        "problems": [printable(problem, _LONGEST_PROBLEM) for problem in problems[:_MOST_PROBLEMS]],
+        "streams": len(watches),
+        "learning": sum(watch.life.learning for watch in watches),
+        "alarms": alarms,
+        "shelved": states.count("shelved"),
+        "lost": uplink.lost,
+    }
+
+
+def brief(pipeline: Pipeline, uplink: Health, vitals: Vitals, now_ms: int) -> Message:
+    stats = [pipeline.router.stats(name) for name in pipeline.roster.watches]
+    links = pipeline.router.links().values()
+    return {
+        "v": wire.VERSION,
+        "online": True,
+        "t": now_ms,
+        "started": vitals.started_ms,
+        **gist(pipeline, uplink, vitals),
+        "frames": sum(stat.frames for stat in stats),
+        "rejected": sum(stat.rejected for stat in stats) + sum(link.rejected for link in links),
+        "dropped": sum(vitals.dropped.values()),
+        "pending": uplink.pending,
+        "refused": uplink.refused,
+    }
+
+
+def full(
+    config: Config, pipeline: Pipeline, uplink: Health, vitals: Vitals, now_ms: int
+) -> Message:
+    sources, streams = {}, {}
+    for name, link in pipeline.router.links().items():
+        sources[name] = pipeline.roster.links[name].state_map(now_ms) | {
+            "up": link.up,
+            "reason": link.reason,
+            "dropped": vitals.dropped.get(name, 0),
+            "rejected": link.rejected,
+            "rejected_reason": link.rejected_reason,
+            "counters": dict(link.counters),
+        }
+    for name, watch in pipeline.roster.watches.items():
+        stats = pipeline.router.stats(name)
+        streams[name] = watch.state_map(now_ms) | {
+            "source": watch.config.source,
+            "frames": stats.frames,
+            "rate": stats.rate,
+            "last_frame": stats.last_frame_ms,
+            "rejected": stats.rejected,
+            "rejected_reason": stats.reason,
+        }
+    return brief(pipeline, uplink, vitals, now_ms) | {
+        "id": config.agent.id,
+        "pid": os.getpid(),
+        "upstream": {
+            "broker": config.upstream.broker.url,
+            "up": uplink.link,
+            "reason": uplink.reason,
+            "protocol": uplink.protocol,
+        },
+        "commands_dropped": vitals.commands_dropped,
+        "recordings_dropped": pipeline.recorder.dropped,
+        "checkpoints_set_aside": pipeline.keeper.files.set_aside,
+        "source": sources,
+        "stream": streams,
+    }
+
+
+def _problems(pipeline: Pipeline, uplink: Health, vitals: Vitals) -> list[str]:
+    """What keeps the agent from doing its job. A machine in alarm is not one of them."""
+    problems = [*vitals.troubles.values(), uplink.problem]
+    if uplink.reason or not uplink.link:
+        problems.append(f"upstream: {uplink.reason or 'not connected yet'}")
+    problems += [pipeline.keeper.scribe.problem, pipeline.recorder.scribe.problem]
+    for name, link in pipeline.router.links().items():
+        if not link.up and pipeline.roster.links[name].life.state != "shelved":
+            problems.append(f"{name}: {link.reason or 'not connected yet'}")
+    problems += [f"{name}: {fault}" for name, (_, fault) in pipeline.faults.items()]
+    unused = pipeline.roster.historian.problems
+    if unused:
+        waiting = {w.config.name for w in pipeline.roster.watches.values() if w.life.learning}
+        problems += [f"{name}: {problem}" for name, problem in unused.items() if name in waiting]
+    return [problem for problem in problems if problem]

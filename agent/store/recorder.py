@@ -1,0 +1,157 @@
+"""The flight recorder: each stream's latest frames, written out around an alarm."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.config.model import Config
+from agent.store.recordings_folder import RecordingsFolder, file_name
+from agent.store.scribe import Scribe
+from agent.streams.messages import Frames
+
+FRAMES_AFTER = 100
+LONGEST_WAIT = 3600.0
+_FRAMES_BEFORE_RANGE = (150, 1500)
+_SHARED_BYTES = 64 * 1024
+_IN_FLIGHT = 2
+
+Table = NDArray[np.float64]
+
+
+def frames_before(config: Config) -> int:
+    """How many frames each stream keeps. The fewer streams there are, the more."""
+    if not config.agent.recorder_limit:
+        return 0
+    values = sum(
+        (1 + len(stream.channels)) * (stream.max_devices if stream.wildcard else 1)
+        for stream in config.streams.values()
+    )
+    least, most = _FRAMES_BEFORE_RANGE
+    return max(least, min(most, _SHARED_BYTES // (8 * max(values, 1))))
+
+
+class _Ring:
+    __slots__ = ("_count", "_table", "names")
+
+    def __init__(self, names: tuple[str, ...], length: int) -> None:
+        self.names = names
+        self._table = np.empty((length, 1 + len(names)))
+        self._count = 0
+
+    def add(self, times_ms: list[int], rows: Table) -> None:
+        table, length = self._table, len(self._table)
+        start = self._count % length
+        end = start + len(times_ms)
+        if end <= length:
+            table[start:end, 0] = times_ms
+            table[start:end, 1:] = rows
+            self._count += len(times_ms)
+        elif len(times_ms) > length:
+            self.add(times_ms[-length:], rows[-length:])
+        else:
+            self.add(times_ms[: length - start], rows[: length - start])
+            self.add(times_ms[length - start :], rows[length - start :])
+
+    def table(self) -> Table:
+        if self._count < len(self._table):
+            return self._table[: self._count].copy()
+        return np.roll(self._table, -(self._count % len(self._table)), axis=0)
+
+
+@dataclass(slots=True)
+class _Take:
+    file: str
+    names: tuple[str, ...]
+    table: Table
+    wanted: int
+    """Frames that are still to come."""
+    deadline: float
+
+
+class Recorder:
+    """A recording is written at once, in case the power goes too, and again when it is complete."""
+
+    def __init__(self, folder: Path) -> None:
+        self.scribe = Scribe("a flight recording")
+        self.unwritten: dict[str, _Take] = {}
+        """By file. Call `pump` soon again while there are any."""
+        self.dropped = 0
+        self._folder = RecordingsFolder(folder)
+        self._limit = self._length = 0
+        self._rings: dict[str, _Ring] = {}
+        self._takes: dict[str, _Take] = {}
+
+    def configure(self, config: Config) -> None:
+        self._limit = config.agent.recorder_limit
+        length, self._length = self._length, frames_before(config)
+        if length != self._length:
+            old, self._rings = self._rings, {}
+            for stream, ring in old.items() if self._length else ():
+                table = ring.table()
+                self._rings[stream] = _Ring(ring.names, self._length)
+                self._rings[stream].add(table[:, 0].tolist(), table[:, 1:])
+
+    def add(self, frames: Frames) -> None:
+        ring = self._rings.get(frames.stream)
+        if ring is None:
+            if not self._length:
+                return
+            ring = self._rings[frames.stream] = _Ring(frames.config.names, self._length)
+        ring.add(frames.times_ms, frames.rows)
+        if self._takes and (take := self._takes.get(frames.stream)):
+            block = np.column_stack([frames.times_ms, frames.rows])[: take.wanted]
+            take.table = np.concatenate([take.table, block])
+            take.wanted -= len(block)
+            if not take.wanted:
+                self._finish(frames.stream)
+
+    def begin(
+        self, stream: str, cause: str, time_ms: int, now: float, block: Frames | None = None
+    ) -> None:
+        """Call it before `add` for the block that raised the alarm, and pass that block."""
+        ring = self._rings.get(stream)
+        if not self._length or stream in self._takes or (ring is None and block is None):
+            return
+        if len(self.unwritten) > 2 * len(self._rings):
+            self.dropped += 1
+            return
+        if ring is None:
+            assert block is not None
+            ring = self._rings[stream] = _Ring(block.config.names, self._length)
+        up_to_alarm = sum(time <= time_ms for time in block.times_ms) if block else 0
+        name = file_name(stream, cause, time_ms)
+        take = _Take(name, ring.names, ring.table(), up_to_alarm + FRAMES_AFTER, now + LONGEST_WAIT)
+        self._takes[stream] = self.unwritten[name] = take
+
+    def forget(self, stream: str) -> None:
+        """The stream is gone, or has other channels now."""
+        self._rings.pop(stream, None)
+        if stream in self._takes:
+            self._finish(stream)
+
+    def sweep(self, now: float) -> None:
+        self.dropped += len(self.scribe.failures())
+        for stream in [stream for stream, take in self._takes.items() if take.deadline <= now]:
+            self._finish(stream)
+
+    def pump(self) -> None:
+        for _ in range(min(len(self.unwritten), _IN_FLIGHT - self.scribe.waiting)):
+            self._write_next()
+
+    def close(self) -> None:
+        self.sweep(float("inf"))
+        while self.unwritten:
+            self._write_next()
+        self.scribe.finish()
+
+    def _finish(self, stream: str) -> None:
+        take = self._takes.pop(stream)
+        self.unwritten[take.file] = take
+
+    def _write_next(self) -> None:
+        take = self.unwritten.pop(next(iter(self.unwritten)))
+        job = partial(self._folder.save, take.file, take.names, take.table, self._limit)
+        self.scribe.submit(take.file, job)

@@ -1,0 +1,157 @@
+import glob
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.daemon import DRIFTBELL, ROOT, Daemon
+from tests.support.pump import FAULT, Pump, mqtt_toml
+
+BREAKABLE = """
+import os, sys
+from agent.alarms.watch import Watch
+from agent.cli.main import main
+from agent.streams.router import Router
+
+def break_after(kind, method, when):
+    sound = getattr(kind, method)
+    def broken(self, *arguments):
+        result = sound(self, *arguments)
+        if os.path.exists(os.environ["BREAK"]) and when(self):
+            raise ZeroDivisionError("on purpose")
+        return result
+    setattr(kind, method, broken)
+
+{breakage}
+sys.exit(main(sys.argv[-3:]))
+"""
+
+
+def breakable(tmp_path, broker, breakage):
+    """The daemon with a bug that shows while the file `break` exists."""
+    return Daemon(
+        tmp_path,
+        mqtt_toml(broker.port, "pump", "boiler"),
+        broker.port,
+        environment={"BREAK": str(tmp_path / "break"), "WATCHDOG_USEC": "40000"},
+        wrapper=[sys.executable, "-c", BREAKABLE.format(breakage=breakage)],
+    )
+
+
+def test_a_bug_in_one_stream_stops_no_other_and_loses_no_alarm(tmp_path, broker, plant, pump):
+    breakage = 'break_after(Watch, "feed", lambda watch: watch.name == "pump")'
+    with breakable(tmp_path, broker, breakage) as daemon:
+        daemon.wait_links()
+        for name in ("pump", "boiler"):
+            pump.send(plant, name, 400)
+            daemon.wait_frames(name, 400)
+            plant.wait_state(name, "normal")
+        (tmp_path / "break").touch()
+        for name in ("pump", "boiler"):
+            pump.send(plant, name, 30, FAULT)
+        plant.wait_alarm("boiler")
+        problems = daemon.status()["problems"]
+        assert problems == ["pump: internal error: ZeroDivisionError('on purpose')"]
+        (tmp_path / "break").unlink()
+        pump.send(plant, "pump", 250, FAULT)
+        plant.wait_alarm("pump")
+        assert daemon.status()["problems"] == []
+        assert daemon.log().count("Traceback") == 1
+
+
+def test_the_watchdog_is_fed_only_while_frames_get_through(tmp_path, broker, plant, pump):
+    with breakable(tmp_path, broker, 'break_after(Router, "feed", bool)') as daemon:
+        daemon.wait_links()
+
+        def feeds():
+            """Counted up to a status line that is sent after all earlier notices."""
+            for verb in ("shelve", "unshelve"):
+                lines = sum(line.startswith("STATUS=") for line in daemon.notices)
+                daemon.command(verb, "boiler")
+                daemon.wait(
+                    lambda n=lines: sum(s.startswith("STATUS=") for s in daemon.notices) > n,
+                    "STATUS=",
+                )
+            return daemon.notices.count("WATCHDOG=1")
+
+        daemon.wait(lambda: daemon.notices.count("WATCHDOG=1") >= 3, "feeding while idle")
+        (tmp_path / "break").touch()
+
+        def fail(times):
+            for _ in range(times):
+                failures = daemon.log().count("error in the main loop")
+                pump.send(plant, "pump", 1)
+                daemon.wait(lambda n=failures: daemon.log().count("main loop") > n, "a failure")
+
+        fail(3)
+        starved = feeds()
+        fail(2)
+        assert feeds() == starved
+        assert daemon.status()["health"] == "degraded"
+        (tmp_path / "break").unlink()
+        pump.send(plant, "pump", 1)
+        daemon.wait(lambda: daemon.notices.count("WATCHDOG=1") > starved, "feeding again")
+
+
+def test_a_disk_that_takes_nothing_stops_neither_detection_nor_publishing(
+    broker, plant, start, pump
+):
+    daemon = start(mqtt_toml(broker.port, "pump"))
+    limit = ["prlimit", f"--pid={daemon.process.pid}"]
+    subprocess.run([*limit, "--fsize=0:"], check=True)
+    pump.send(plant, "pump", 400)
+    pump.send(plant, "pump", 30, FAULT)
+    plant.wait_alarm("pump")
+    daemon.wait(lambda: len(daemon.status()["problems"]) == 3, lambda: daemon.status()["problems"])
+    assert "cannot write a checkpoint: File too large" in daemon.status()["problems"]
+    subprocess.run([*limit, "--fsize=unlimited:"], check=True)
+    daemon.stop()
+    assert daemon.start().stream("pump")["state"] == "alarm"
+
+
+@pytest.mark.parametrize("days", [400, -400])
+def test_a_step_of_the_clock_ends_neither_learning_nor_shelving(
+    tmp_path, broker, plant, start, days
+):
+    offset = tmp_path / "offset"
+    offset.write_text("+0d")
+    [library] = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
+    environment = {
+        "LD_PRELOAD": library,
+        "FAKETIME_TIMESTAMP_FILE": str(offset),
+        "FAKETIME_NO_CACHE": "1",
+        "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+    }
+    toml = mqtt_toml(broker.port, "pump").replace("learn = 300", 'learn = "24h"')
+    daemon = start(toml, environment=environment)
+    Pump().send(plant, "pump", 100)
+    daemon.wait_frames("pump", 100)
+    daemon.command("shelve", "pump", **{"for": "1h"})
+    (tmp_path / "next").write_text(f"{days:+}d")
+    os.replace(tmp_path / "next", offset)
+    daemon.wait(lambda: "the clock was set" in daemon.log(), "the step to be noticed")
+    Pump(1).send(plant, "pump", 100)
+    daemon.wait_frames("pump", 200)
+    stream = daemon.stream("pump")
+    assert (stream["state"], stream["learned"], stream["alarms"]) == ("shelved", 0, [])
+    assert stream["until"] - stream["t"] == pytest.approx(3_600_000, abs=120_000)
+
+
+def test_the_daemon_listens_on_no_network_port(broker, start):
+    process = Path(f"/proc/{start(mqtt_toml(broker.port, 'pump')).process.pid}")
+    files = {os.path.realpath(link).rpartition("/")[2] for link in (process / "fd").iterdir()}
+    rows = [
+        line.split()
+        for table in process.glob("net/[tu][cd]p*")
+        for line in table.read_text().splitlines()[1:]
+    ]
+    established = "01"
+    assert {row[3] for row in rows if f"socket:[{row[9]}]" in files} == {established}
+
+
+def test_a_bad_config_ends_the_start_with_exit_code_2(tmp_path):
+    command = [*DRIFTBELL, "run", "-c", tmp_path / "absent.toml"]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert (result.returncode, "absent.toml" in result.stderr) == (2, True)
