@@ -6,7 +6,7 @@ import select
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from agent.config.model import Broker
@@ -33,6 +33,8 @@ def _log_oversize(topic: str) -> None:
 class Connection:
     """All callbacks run on the connection's thread. One that raises is logged, and no more.
 
+    `subscriptions` are topics to take at `qos` (0 or 1), or a map from topic to QoS.
+
     on_message(topic, payload, retained): at QoS 1, acknowledged once it returns.
     on_link(up, reason): at each change. Up means connected and subscribed.
     on_oversize(topic): in place of on_message, for a packet over MAX_PACKET.
@@ -48,7 +50,7 @@ class Connection:
         broker: Broker,
         client_id: str,
         *,
-        subscriptions: Iterable[str] = (),
+        subscriptions: Iterable[str] | Mapping[str, int] = (),
         qos: int = 0,
         will: Will | None = None,
         persistent: bool = False,
@@ -63,7 +65,9 @@ class Connection:
         self.protocol = ""
         """The MQTT version last agreed: 5 or 3.1.1."""
         self._broker, self._client_id = broker, client_id
-        self._topics, self._qos = list(dict.fromkeys(subscriptions)), min(qos, 1)
+        if not isinstance(subscriptions, Mapping):
+            subscriptions = dict.fromkeys(subscriptions, qos)
+        self._topics = dict(subscriptions)
         self._will, self._persistent, self._keepalive = will, persistent, keepalive
         self._on_message, self._on_link, self._on_oversize = on_message, on_link, on_oversize
         self._on_denied, self._on_answer, self._on_turn = on_denied, on_answer, on_turn
@@ -146,7 +150,7 @@ class Connection:
         deadline = time.monotonic() + ANSWER_TIMEOUT
         self._published.clear()
         self._asked.clear()
-        self._unsubscribed, self._subscribe_at = self._topics, 0.0
+        self._unsubscribed, self._subscribe_at = list(self._topics), 0.0
         while not self._stopping:
             due = None
             if session.accepted:
@@ -168,7 +172,8 @@ class Connection:
             if not self._topics or self._on_denied is not None:
                 self._report(True, "")
         if self._unsubscribed and time.monotonic() >= self._subscribe_at:
-            _, packet_id = session.client.subscribe([(t, self._qos) for t in self._unsubscribed])
+            wanted = [(topic, min(self._topics[topic], 1)) for topic in self._unsubscribed]
+            _, packet_id = session.client.subscribe(wanted)
             self._asked[packet_id or 0], self._unsubscribed = self._unsubscribed, []
         due: float | None = self._call(self._on_turn)
         return due

@@ -34,6 +34,8 @@ def of_error(broker: Broker, error: Exception) -> str:
         return f"cannot find the host {printable(broker.host)}: check its name and DNS"
     if isinstance(error, ConnectionRefusedError):
         return f"{where} refused the connection: is the broker running, and on that port?"
+    if isinstance(error, ConnectionResetError | BrokenPipeError):
+        return closed_unanswered(broker)
     if isinstance(error, TimeoutError):
         return f"{where} does not answer"
     if isinstance(error, ProtocolError):

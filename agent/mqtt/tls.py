@@ -6,7 +6,7 @@ from agent.config.model import Broker
 from agent.text import printable
 
 
-class TlsFileError(Exception):
+class TlsFileError(ValueError):
     """A certificate or key cannot be used; the message says which and why."""
 
 

@@ -1,0 +1,28 @@
+import pytest
+
+from agent.config.model import Agent, Broker, Upstream
+from agent.uplink.outbox import Outbox
+from agent.uplink.publisher import Publisher
+
+
+@pytest.fixture
+def outbox(tmp_path):
+    box = Outbox(tmp_path, 1000)
+    yield box
+    box.close()
+
+
+@pytest.fixture
+def publish(outbox):
+    """Start a Publisher for gateway gw1 on `outbox`."""
+    started = []
+
+    def start(port, on_command=print, **options):
+        upstream = Upstream(Broker(port=port), **options)
+        started.append(Publisher(Agent("gw1"), upstream, outbox, on_command))
+        started[-1].start()
+        return started[-1]
+
+    yield start
+    for publisher in started:
+        publisher.stop()
