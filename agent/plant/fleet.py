@@ -1,0 +1,136 @@
+"""Messages from gateways in, news out. No I/O."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from agent.alarms import wire
+from agent.alarms.describe import describe, local_time
+from agent.mqtt.topics import ROOT
+from agent.plant.sequence import Sequence
+from agent.text import printable
+
+MOST_GATEWAYS = 2_000
+MOST_STREAMS = 50_000
+LONGEST_TOPIC = 512
+_MOST_UNITS, _LONGEST_NAME = 64, 128
+
+News = dict[str, Any]
+"""Always has `type`, `gateway` and `text`; docs/plant.md lists the rest."""
+
+
+def subscriptions(gateways: list[str]) -> dict[str, int]:
+    """Only alarms are at QoS 1, so that nothing else fills the broker's queue for a session."""
+    kinds = {"alarm/+": 1, "state/+": 0, "status": 0}
+    return {f"{ROOT}/{g}/{kind}": qos for g in gateways or ["+"] for kind, qos in kinds.items()}
+
+
+class Fleet:
+    """Beyond its caps it still reports every alarm, but no longer tracks repeats or state."""
+
+    def __init__(self, sequences: dict[str, Sequence] | None = None) -> None:
+        self.sequences = sequences or {}
+        self._health: dict[str, tuple[bool, list[str]]] = {}
+        self._states: dict[tuple[str, str], tuple[str, dict[str, str]]] = {}
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> list[News]:
+        _, gateway, kind, stream = [*topic.split("/", 3), "", "", ""][:4]
+        if not payload:
+            self._states.pop((gateway, stream), None)
+            return []
+        try:
+            if len(topic) > LONGEST_TOPIC:
+                raise ValueError(f"its topic is longer than {LONGEST_TOPIC} characters")
+            message = wire.decode(payload)
+            if kind == "alarm":
+                news = list(self._alarm(gateway, stream, message, payload))
+            elif kind == "state":
+                news = list(self._state(gateway, stream, message, retained))
+            else:
+                news = list(self._status(gateway, message))
+        except ValueError as error:
+            text = f"cannot read a message on {printable(topic)}: {error}"
+            news = [{"type": "unreadable", "text": text}]
+        return [item | {"gateway": gateway} for item in news]
+
+    def _alarm(self, gateway: str, stream: str, alarm: News, payload: bytes) -> Iterator[News]:
+        seq = alarm.get("seq")
+        if type(seq) is not int:
+            raise ValueError("it has no seq")
+        sequence = self.sequences.get(gateway) or Sequence()
+        if len(self.sequences) < MOST_GATEWAYS:
+            self.sequences[gateway] = sequence
+        last = sequence.last
+        if not sequence.admit(seq, payload):
+            return
+        if last is not None and seq > last + 1:
+            missing = f"seq {last + 1}" + (f" to {seq - 1}" if seq > last + 2 else "")
+            text = f"GAP: {seq - last - 1} missing ({missing})"
+            yield {"type": "gap", "first": last + 1, "last": seq - 1, "text": text}
+        elif last is not None and seq <= last:
+            text = (
+                f"seq went from {last} to {seq}: its state was wiped, or two gateways share an id"
+            )
+            yield {"type": "renumbered", "text": text}
+        _, units = self._states.get((gateway, stream), ("", {}))
+        yield alarm | {"type": "alarm", "stream": stream, "text": describe(alarm, units)}
+
+    def _state(self, gateway: str, stream: str, message: News, retained: bool) -> Iterator[News]:
+        state, alarms = message.get("state"), message.get("alarms", [])
+        if not isinstance(state, str) or not isinstance(alarms, list):
+            raise ValueError("it has no state")
+        state, units = printable(state, _LONGEST_NAME), _units(message.get("units"))
+        before, _ = self._states.get((gateway, stream), ("", {}))
+        if before or len(self._states) < MOST_STREAMS:
+            self._states[gateway, stream] = (state, units)
+        if state == before or _goes_without_saying(before, state, retained):
+            return
+        text = f"state: {state}"
+        if state == "shelved" and type(message.get("until")) is int:
+            text += f" until {local_time(message['until'])}"
+        standing = [describe(alarm, units) for alarm in alarms[:5] if isinstance(alarm, dict)]
+        yield message | {"type": "state", "stream": stream, "text": "; ".join([text, *standing])}
+
+    def _status(self, gateway: str, message: News) -> Iterator[News]:
+        online, problems = message.get("online"), message.get("problems", [])
+        if not isinstance(online, bool) or not isinstance(problems, list):
+            raise ValueError("it does not say whether the gateway is online")
+        problems = [printable(str(problem)) for problem in problems[:5]]
+        # The counts within a problem's text change while the problem stays the same.
+        health = (online, ["".join(c for c in text if not c.isdigit()) for text in problems])
+        before = self._health.get(gateway)
+        if before or len(self._health) < MOST_GATEWAYS:
+            self._health[gateway] = health
+        if health == before:
+            return
+        if not online:
+            yield message | {"type": "offline", "text": "OFFLINE: no alarms until it is back"}
+        else:
+            text = f"online, but {'; '.join(problems)}" if problems else "online"
+            yield message | {"type": "online", "text": text}
+
+
+def _goes_without_saying(before: str, state: str, retained: bool) -> bool:
+    """A live change into or out of alarm has an alarm message of its own."""
+    if state == "alarm":
+        return not retained and before != "shelved"
+    if state == "normal":
+        return not before or (not retained and before in ("alarm", "acknowledged"))
+    return False
+
+
+def _units(units: object) -> dict[str, str]:
+    if not isinstance(units, dict):
+        return {}
+    some = list(units.items())[:_MOST_UNITS]
+    return {name[:_LONGEST_NAME]: str(unit)[:_LONGEST_NAME] for name, unit in some}
+
+
+def as_line(news: News, now_ms: int) -> str:
+    """An alarm carries the gateway's time, as it may have waited; the rest is as of now."""
+    when = news.get("t") if news["type"] == "alarm" else None
+    where = news["gateway"]
+    if news["type"] in ("alarm", "state"):
+        where += f"/{news['stream']}"
+    return (
+        f"{local_time(when if type(when) is int else now_ms)}  {printable(where)}  {news['text']}"
+    )
