@@ -1,0 +1,154 @@
+#!/bin/sh
+# Install, upgrade or remove the driftbell service on Debian 12 or Raspberry Pi OS.
+set -eu
+umask 022
+
+SOURCE=$(cd "$(dirname "$0")/.." && pwd)
+HOME_DIR=/opt/driftbell
+CONFIG_DIR=/etc/driftbell
+CONFIG=$CONFIG_DIR/config.toml
+STATE_DIR=/var/lib/driftbell
+UNIT=/etc/systemd/system/driftbell.service
+COMMAND=/usr/local/bin/driftbell
+PYTHON=/usr/bin/python3
+
+usage() {
+    cat <<END
+usage: sudo $0 [--wheels DIR]
+       sudo $0 --uninstall [--purge]
+
+Installs the service, or upgrades it and keeps its config and state.
+  --wheels DIR   take the Python packages from DIR, with no network
+  --uninstall    remove the program; keep $CONFIG_DIR and $STATE_DIR
+  --purge        with --uninstall: remove those too, and the driftbell user
+END
+}
+
+fail() {
+    echo "install.sh: $1" >&2
+    exit "${2:-1}"
+}
+
+install_debian_packages() {
+    "$PYTHON" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        fail "$PYTHON must be Python 3.11 or later, as in Debian 12 and Raspberry Pi OS bookworm"
+    set --
+    "$PYTHON" -c 'import ensurepip' 2>/dev/null || set -- python3-venv
+    # The 32-bit numpy from piwheels uses the system's BLAS.
+    if [ "$(dpkg --print-architecture)" = armhf ] && ! dpkg -s libopenblas0 >/dev/null 2>&1; then
+        set -- "$@" libopenblas0
+    fi
+    if [ $# -gt 0 ]; then
+        apt-get update
+        apt-get install --yes "$@"
+    fi
+}
+
+# Each version gets a venv of its own, so the running one is untouched until the new one is whole.
+build_release() {
+    mkdir -p "$HOME_DIR"
+    release=$(mktemp -d "$HOME_DIR/release-XXXXXX")
+    trap '[ "$(readlink "$HOME_DIR/current")" = "$release" ] || rm -rf "$release"' EXIT
+    trap 'exit 130' INT TERM HUP
+    chmod 755 "$release"
+    "$PYTHON" -m venv "$release"
+    # pip builds in place: a copy keeps root's files out of the checkout.
+    mkdir "$release/source"
+    (cd "$SOURCE" && cp -R pyproject.toml README.md LICENSE agent firmware_bridge "$release/source")
+    chmod -R a+rX "$release/source"
+    set -- --quiet --no-cache-dir --disable-pip-version-check --prefer-binary --only-binary numpy
+    [ -z "$wheels" ] || set -- "$@" --no-index --find-links "$wheels"
+    "$release/bin/pip" install "$@" "$release/source[modbus]" ||
+        fail "the Python packages could not be installed; the service is as it was"
+    rm -rf "$release/source"
+    (cd / && "$release/bin/python" -c 'import msgpack, numpy, paho.mqtt.client, serial') ||
+        fail "the Python packages do not load; the service is as it was"
+    cp "$SOURCE/systemd/driftbell.service" "$release"
+}
+
+switch_to() {
+    ln -sfn "$1" "$HOME_DIR/next"
+    sync -f "$HOME_DIR"
+    mv -T "$HOME_DIR/next" "$HOME_DIR/current"
+    install -m 644 "$1/driftbell.service" "$UNIT"
+    systemctl daemon-reload
+}
+
+start_or_go_back() {
+    systemctl restart driftbell && return
+    journalctl --unit driftbell --lines 20 --no-pager >&2 || true
+    [ -n "$previous" ] || fail "installed, but it does not start: run 'sudo driftbell check'"
+    switch_to "$previous"
+    systemctl restart driftbell || true
+    fail "the new version did not start, so the previous one is back"
+}
+
+install_service() {
+    install_debian_packages
+    build_release
+    getent group driftbell >/dev/null || groupadd --system driftbell
+    getent passwd driftbell >/dev/null ||
+        useradd --system --gid driftbell --home-dir "$STATE_DIR" --shell /usr/sbin/nologin driftbell
+    # Files made in the folder get its group, so the service can read a new password or key.
+    install -d -m 2750 -g driftbell "$CONFIG_DIR"
+    [ -e "$CONFIG" ] || cp "$SOURCE/config.toml" "$CONFIG"
+    chgrp driftbell "$CONFIG"
+    chmod g+r,o= "$CONFIG"
+    previous=$(readlink "$HOME_DIR/current" || true)
+    switch_to "$release"
+    ln -sfn "$HOME_DIR/current/bin/driftbell" "$COMMAND"
+    [ -n "$previous" ] || systemctl enable --quiet driftbell
+    if systemctl is-active --quiet driftbell; then
+        start=yes
+    elif cmp -s "$SOURCE/config.toml" "$CONFIG"; then
+        # The sample's devices are not here: it would only raise alarms about them.
+        start=
+        echo "Installed. Describe your devices in $CONFIG, then: sudo systemctl start driftbell"
+    elif systemctl is-enabled --quiet driftbell; then
+        start=yes
+    else
+        start=
+        echo "Upgraded. The service is disabled, so it was not started."
+    fi
+    if [ -n "$start" ]; then
+        start_or_go_back
+        echo "$("$COMMAND" --version) is running. See: sudo driftbell status"
+    fi
+    for old in "$HOME_DIR"/release-*; do
+        [ "$old" = "$release" ] || rm -rf "$old"
+    done
+}
+
+uninstall_service() {
+    [ ! -e "$UNIT" ] || systemctl disable --quiet --now driftbell
+    rm -rf "$UNIT" "$COMMAND" "$HOME_DIR"
+    if [ -n "$purge" ]; then
+        rm -rf "$CONFIG_DIR" "$STATE_DIR" "$UNIT.d"
+        ! getent passwd driftbell >/dev/null || userdel driftbell
+        ! getent group driftbell >/dev/null || groupdel driftbell
+        echo "Removed driftbell, with its config and state."
+    else
+        echo "Removed driftbell. $CONFIG_DIR and $STATE_DIR are kept; --purge removes them."
+    fi
+    systemctl daemon-reload
+}
+
+wheels='' uninstall='' purge=''
+while [ $# -gt 0 ]; do
+    case $1 in
+        --wheels)
+            [ -d "${2:-}" ] || fail "--wheels needs a folder of wheels" 2
+            wheels=$2
+            shift
+            ;;
+        --uninstall) uninstall=yes ;;
+        --purge) purge=yes ;;
+        -h | --help) usage && exit ;;
+        *) usage >&2 && fail "unknown option $1" 2 ;;
+    esac
+    shift
+done
+[ -z "$purge" ] || [ -n "$uninstall" ] || fail "--purge goes with --uninstall" 2
+[ "$(id -u)" = 0 ] || fail "this needs root: run it with sudo"
+[ -d /run/systemd/system ] || fail "this machine does not run systemd"
+if [ -n "$uninstall" ]; then uninstall_service; else install_service; fi
