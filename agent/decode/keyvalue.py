@@ -6,7 +6,7 @@ from agent.decode.payload import Unusable, text_line
 
 # A decimal comma stays inside its value, to be refused there: "22,4" must not read as 22.
 _PAIR = re.compile(
-    r"(?<![^\s,;|])([^\s,;|:=]++) *+[:=] *+([^\s,;|]*+(?:,[0-9]++(?![^\s,;|]*+ *+[:=]))?)"
+    r"(?<![^\s,;|])([^\s,;|:=]++) *+[:=] *+([^\s,;|]*+(?:,[0-9]++(?![^\s,;|:=]*+ *+[:=]))?)"
 )
 
 

@@ -15,7 +15,7 @@ class Silence:
     """Without `stale_after`, the limit is ten times the longest gap that was no alarm."""
 
     __slots__ = (
-        "_all_at", "_any_at", "_config", "_fixed", "_heard_at", "_listening_since", "_own",
+        "_all_at", "_any_at", "_config", "_fixed", "_heard_at", "_listening_since", "_own", "_poll",
         "_raised_at", "_shortest", "_usable_at", "gaps", "longest_gap", "silent", "whole",
     )  # fmt: skip
 
@@ -23,8 +23,7 @@ class Silence:
         self._config = config
         self._fixed = config.stale_after.seconds if config.stale_after else None
         rest = self._fixed or PATIENT_LIMIT
-        if self._fixed is None and poll is not None:
-            self._fixed = max(SHORTEST_LIMIT, MARGIN * poll)
+        self._poll = poll
         self._own = [
             channel.stale_after.seconds
             if channel.stale_after
@@ -44,6 +43,8 @@ class Silence:
     def limit(self) -> float:
         if self._fixed is not None:
             return self._fixed
+        if self._poll is not None:
+            return max(SHORTEST_LIMIT, MARGIN * max(self._poll, self.longest_gap))
         # A device that sends on change has no rhythm, however regular it has been so far.
         rhythmic = self.gaps >= GAPS_TO_KNOW_A_RHYTHM and self._config.every is None
         return max(SHORTEST_LIMIT if rhythmic else PATIENT_LIMIT, MARGIN * self.longest_gap)

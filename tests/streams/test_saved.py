@@ -1,0 +1,52 @@
+import json
+from pathlib import Path
+
+import msgpack
+import pytest
+
+from tests.streams.rig import MQTT, Rig, serial, stream
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "router-v1.json"
+TANKS = MQTT + stream('channels = ["a"]\ntime = "ts"', "tanks", "tank/+")
+
+
+def restarted(toml, snapshot):
+    rig = Rig(toml)
+    rig.router.restore(msgpack.unpackb(msgpack.packb(snapshot)))
+    return rig
+
+
+def test_version_1_restores_devices_times_and_rhythm_and_is_still_what_is_written():
+    saved = json.loads(FIXTURE.read_text())
+    before = Rig(TANKS)
+    before.send(*({"a": 1, "ts": 1772442800 + n} for n in range(101)), topic="tank/7", gap=1)
+    assert before.router.snapshot() == saved
+    rig = restarted(TANKS, saved)
+    assert list(rig.router.streams()) == ["tanks.7"]
+    rig.send({"a": 1, "ts": 1772442900}, topic="tank/7", gap=65)
+    assert (rig.rows("tanks.7"), rig.told()) == ([], [("stale", True, "a")])
+
+
+def test_a_csv_heading_is_remembered():
+    toml = serial("csv") + stream('channels = ["hum"]', topic="")
+    before = Rig(toml)
+    before.send("temp,hum", topic="")
+    rig = restarted(toml, before.router.snapshot())
+    rig.send("22,51", topic="")
+    assert rig.rows() == [[51]]
+
+
+def test_only_names_that_the_config_could_make_are_adopted():
+    router = Rig(TANKS).router
+    assert [router.adopt(name) for name in ("tanks", "gone.7", "tanks.../x", "in")] == [None] * 4
+    assert router.adopt("tanks.7").name == "tanks"
+
+
+@pytest.mark.parametrize(
+    "damage", [{"v": 2}, {"streams": []}, {"streams": {"tanks.7": [1]}}, {"headings": None}]
+)
+def test_a_damaged_or_newer_snapshot_changes_nothing(damage):
+    router = Rig(TANKS).router
+    with pytest.raises(ValueError, match="cannot be read"):
+        router.restore(json.loads(FIXTURE.read_text()) | damage)
+    assert router.streams() == {}
