@@ -14,6 +14,7 @@ from agent.recordings.text import Text
 _DELIMITERS = "\t;|,"
 _SPACES = " "
 _LINES_TO_JUDGE_BY = 30
+_CELLS_TO_JUDGE_BY = 100
 _MOST_LINES_A_ROW = 20
 _SEP_LINE = re.compile(r'"?sep=([^"\n])"?[,;\t]*\s*', re.IGNORECASE)
 _ONE_NUMBER = re.compile(r"\s*[-+]?[0-9.]+(?:,[0-9]+)?\s*")
@@ -79,13 +80,5 @@ def _find_delimiter(head: list[str]) -> str:
 def _digits_in_values(lines: list[str], delimiter: str) -> int:
     """How much of the lines comes out as numbers and dates when they are cut this way."""
     rows = (row for line in lines for _, row in _records([line], delimiter, 0, Notes()))
-    return (
-        sum(
-            1 + sum(map(str.isdigit, cell[:64])) * 100
-            for row in rows
-            if len(row) > 1
-            for cell in row[:100]
-            if kind_of(cell) in VALUES
-        )
-        // 100
-    )
+    cells = (cell for row in rows if len(row) > 1 for cell in row[:_CELLS_TO_JUDGE_BY])
+    return sum(1 + sum(map(str.isdigit, cell)) for cell in cells if kind_of(cell) in VALUES)

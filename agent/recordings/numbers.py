@@ -42,7 +42,7 @@ class Spelling:
         parts = _split(cell)
         if parts is None:
             return to_number(cell)
-        marks = _possible_marks(parts["digits"])
+        marks = _possible_marks(parts)
         # Another unit, such as kW among W, would be a wrong number.
         if not marks or parts["unit"] not in (None, self.unit):
             return nan
@@ -70,7 +70,7 @@ def is_number(cell: str) -> bool:
     """Whether some spelling makes a number of it."""
     if (number := to_number(cell)) == number:
         return True
-    return (parts := _split(cell)) is not None and bool(_possible_marks(parts["digits"]))
+    return (parts := _split(cell)) is not None and bool(_possible_marks(parts))
 
 
 def is_missing(cell: str) -> bool:
@@ -130,16 +130,18 @@ def _split(cell: str) -> re.Match[str] | None:
     return parts
 
 
-def _possible_marks(digits: str) -> str:
+def _possible_marks(parts: re.Match[str]) -> str:
+    """The decimal marks with which it is a number."""
+    digits = parts["digits"]
+    if parts["exponent"] and digits.count(".") + digits.count(",") == 1:
+        return "." if "." in digits else ","
     return "".join(mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(digits))
 
 
 def _decimal_of(cell: str) -> str:
     """The decimal mark, where the cell leaves no doubt of it."""
     parts = _split(cell)
-    marks = _possible_marks(parts["digits"]) if parts else ""
-    if parts and parts["exponent"]:
-        marks = "".join(mark for mark in marks if mark in parts["digits"])
+    marks = _possible_marks(parts) if parts else ""
     return marks if len(marks) == 1 else ""
 
 

@@ -1,0 +1,78 @@
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pytest
+
+from agent.cli.main import main
+
+
+@contextmanager
+def demo(folder):
+    """In a process group of its own, as a shell starts it, with `folder` for temporary files."""
+    with subprocess.Popen(
+        [sys.executable, "-m", "agent", "demo"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"TMPDIR": str(folder)},
+        start_new_session=True,
+    ) as process:
+        try:
+            yield process
+            process.wait(60)
+            assert list(folder.iterdir()) == []
+            with pytest.raises(ProcessLookupError):
+                os.killpg(process.pid, 0)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def read_until_learning(process):
+    assert any(line.startswith("1. Learning") for line in process.stdout)
+
+
+def test_it_learns_stays_quiet_raises_and_clears(tmp_path):
+    with demo(tmp_path) as process:
+        out, err = process.communicate(timeout=180)
+    assert (process.returncode, err) == (0, "")
+    healthy, failing, repaired = re.split(r"^[34]\. ", out, flags=re.MULTILINE)
+    assert "learning 100%" in healthy
+    assert "ALARM" not in healthy
+    assert "bytes of msgpack arrive on driftbell/demo/alarm/heatpump" in failing
+    assert failing.count("ALARM (high): hot_gas fell from") == 1
+    assert "CLEARED" in repaired
+
+
+@pytest.mark.parametrize(
+    ("send", "number"),
+    [(os.killpg, signal.SIGINT), (os.killpg, signal.SIGHUP), (os.kill, signal.SIGTERM)],
+)
+def test_it_cleans_up_when_interrupted_twice(tmp_path, send, number):
+    with demo(tmp_path) as process:
+        read_until_learning(process)
+        send(process.pid, number)
+        send(process.pid, number)
+        _, err = process.communicate(timeout=60)
+    assert (process.returncode, err) == (128 + number, "")
+
+
+def test_it_says_so_when_the_daemon_dies(tmp_path):
+    with demo(tmp_path) as process:
+        read_until_learning(process)
+        (daemon,) = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        os.kill(int(daemon), signal.SIGKILL)
+        _, err = process.communicate(timeout=60)
+    assert process.returncode == 1
+    assert "the daemon ended" in err
+
+
+def test_without_amqtt_it_says_what_to_install(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "amqtt.broker", None)
+    assert main(["demo"]) == 2
+    assert "[demo]" in capsys.readouterr().err
