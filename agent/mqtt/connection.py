@@ -20,6 +20,7 @@ from agent.text import printable
 log = logging.getLogger(__name__)
 
 RESUBSCRIBE_AFTER = 30.0
+GATHER_FOR = 0.005
 
 
 def _ignore(*_: object) -> None:
@@ -76,7 +77,7 @@ class Connection:
         self._published: dict[int, str] = {}
         self._asked: dict[int, list[str]] = {}
         self._unsubscribed: list[str] = []
-        self._subscribe_at = 0.0
+        self._subscribe_at = self._answered_at = self._heard_at = 0.0
         self._stopping = self._leave_will = False
         self._woken, self._waker = socket.socketpair()
         self._waker.setblocking(False)
@@ -160,11 +161,16 @@ class Connection:
             elif time.monotonic() > deadline:
                 raise TimeoutError
             session.maintain()
+            if not (self._published or self._asked):
+                self._answered_at = time.monotonic()
+            elif time.monotonic() - self._answered_at > self._keepalive:
+                raise Ended(f"{reasons.address(self._broker)} has stopped acknowledging")
             timeout = self._keepalive / 10
             if due is not None:
                 timeout = min(timeout, max(0.0, due - time.monotonic()))
-            if self._wait(session, timeout):
-                self._receive(session)
+            if self._wait(session, timeout) and self._receive(session) and session.caught_up:
+                # Waking costs more than a message does, so a busy feed is read in batches.
+                time.sleep(GATHER_FOR)
 
     def _turn(self, session: Session) -> float | None:
         if self._session is None:
@@ -189,13 +195,14 @@ class Connection:
             self._woken.recv(4096)
         return bool(ready)
 
-    def _receive(self, session: Session) -> None:
-        on_message, answers = self._on_message, session.answers
+    def _receive(self, session: Session) -> bool:
+        """Whether messages are coming thick and fast, with none waiting to be acknowledged."""
+        on_message, answers, packet_id = self._on_message, session.answers, None
         for topic, payload, retained, packet_id in session.read():
             if answers:  # the link is up before its first message
                 self._take_answers(session)
             if self._stopping:
-                return
+                return False
             try:
                 if payload is None:
                     self._on_oversize(topic)
@@ -207,10 +214,14 @@ class Connection:
             if packet_id and not self._stopping:
                 session.client.ack(packet_id, 1)
         self._take_answers(session)
+        if packet_id != 0:
+            return False
+        before, self._heard_at = self._heard_at, time.monotonic()
+        return self._heard_at - before < 2 * GATHER_FOR
 
     def _take_answers(self, session: Session) -> None:
         while session.answers:
-            answer = session.answers.popleft()
+            answer, self._answered_at = session.answers.popleft(), time.monotonic()
             if answer.packet_id in self._asked:
                 self._check_subscriptions(answer)
             elif (topic := self._published.pop(answer.packet_id, None)) is not None:

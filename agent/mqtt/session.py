@@ -3,6 +3,7 @@
 Each has a new paho client, so paho never holds a message over to send it again later.
 """
 
+import select
 import socket
 import ssl
 from collections import deque
@@ -65,6 +66,7 @@ class Session:
         self._splitter = Splitter(version5)
         self._farewell: ReasonCode | None = None
         self._socket: socket.socket | None = None
+        self._readable = select.poll()
         self.client = client = _FedClient(
             CallbackAPIVersion.VERSION2,
             client_id,
@@ -88,6 +90,10 @@ class Session:
     @property
     def opened(self) -> bool:
         return self._socket is not None
+
+    @property
+    def caught_up(self) -> bool:
+        return not self._readable.poll(0)
 
     def open(self, will: Will | None, keepalive: int) -> None:
         broker, client = self._broker, self.client
@@ -158,6 +164,7 @@ class Session:
         # With Nagle's algorithm an alarm would wait 40 ms behind an unacknowledged segment.
         opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket = opened
+        self._readable.register(opened, select.POLLIN)
 
     def _on_connack(self, _c: Client, _d: None, _f: Any, code: ReasonCode, properties: Any) -> None:
         self.connack = code

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgpack
+
 VERSION = 1
 DAMAGED_KEPT = 3
 _PAGE = 1024
@@ -187,5 +189,4 @@ def _noting_damage(found: Contents) -> Iterator[None]:
 
 
 def _sealed(row: tuple[Any, ...]) -> tuple[Any, ...]:
-    parts = (part if isinstance(part, bytes) else str(part).encode() for part in row)
-    return (*row, zlib.crc32(b"\0".join(parts)))
+    return (*row, zlib.crc32(msgpack.packb(row)))

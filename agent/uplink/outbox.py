@@ -73,10 +73,13 @@ class Outbox:
         """
         with self._lock:
             first = self._seq + 1
-            for stream, alarm in entries:
-                payload = wire.encode({**alarm, "seq": self._seq + 1})
-                self._seq += 1
-                self._add(Entry(self._seq, stream, str(alarm.get("cause")), payload))
+            numbered = [
+                Entry(seq, stream, str(alarm.get("cause")), wire.encode({**alarm, "seq": seq}))
+                for seq, (stream, alarm) in enumerate(entries, first)
+            ]
+            self._seq += len(numbered)
+            for entry in numbered:
+                self._add(entry)
             for name, blob in states.items():
                 if blob != self._states.get(name):
                     self._unsaved_states[name] = blob

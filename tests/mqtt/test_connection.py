@@ -143,3 +143,18 @@ def test_the_delay_grows_to_a_cap_and_a_good_connection_resets_it():
     delays = [retry.after_failure() for _ in range(9)]
     assert delays == sorted(delays) and delays[-2:] == [LONGEST_DELAY] * 2
     assert retry.after_connection(lasted=3600) == delays[0]
+
+
+def test_a_broker_that_answers_pings_but_no_publish_is_left(broker, connect):
+    unsent = []
+
+    def send():
+        while unsent:
+            probe.connection.publish("a", unsent.pop())
+
+    with Relay(broker.port) as relay:
+        relay.swallows = lambda data: data.endswith(b"unlucky")
+        probe = connect(relay.port, keepalive=1, on_turn=send).wait_up()
+        unsent.append(b"unlucky")
+        probe.connection.wake()
+        assert str(relay.port) in probe.wait_reason("has stopped acknowledging")

@@ -15,6 +15,7 @@ class Relay:
 
     def __init__(self, port, screen=lambda _: None):
         self.swallowed = 0
+        self.swallows = lambda _data: False
         self._target, self._screen = (HOST, port), screen
         self._open, self._stalled = set(), set()
         self._server = socket.create_server((HOST, 0))
@@ -63,7 +64,7 @@ class Relay:
         with contextlib.suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(65536):
-                if source in self._stalled:
+                if source in self._stalled or self.swallows(data):
                     self.swallowed += len(data)
                 else:
                     sink.sendall(data)
