@@ -20,7 +20,7 @@ News = dict[str, Any]
 
 def subscriptions(gateways: list[str]) -> dict[str, int]:
     """Only alarms are at QoS 1, so that nothing else fills the broker's queue for a session."""
-    kinds = {"alarm/+": 1, "state/+": 0, "status": 0}
+    kinds = {"alarm/+": 1, "state/+": 0, "status": 0, "bridge": 0}
     return {f"{ROOT}/{g}/{kind}": qos for g in gateways or ["+"] for kind, qos in kinds.items()}
 
 
@@ -30,6 +30,7 @@ class Fleet:
     def __init__(self, sequences: dict[str, Sequence] | None = None) -> None:
         self.sequences = sequences or {}
         self._health: dict[str, tuple[bool, list[str]]] = {}
+        self._cut_off: set[str] = set()
         self._states: dict[tuple[str, str], tuple[str, dict[str, str]]] = {}
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> list[News]:
@@ -40,13 +41,14 @@ class Fleet:
         try:
             if len(topic) > LONGEST_TOPIC:
                 raise ValueError(f"its topic is longer than {LONGEST_TOPIC} characters")
-            message = wire.decode(payload)
             if kind == "alarm":
-                news = list(self._alarm(gateway, stream, message, payload))
+                news = list(self._alarm(gateway, stream, wire.decode(payload), payload))
             elif kind == "state":
-                news = list(self._state(gateway, stream, message, retained))
+                news = list(self._state(gateway, stream, wire.decode(payload), retained))
+            elif kind == "bridge":
+                news = list(self._bridge(gateway, payload == b"1"))
             else:
-                news = list(self._status(gateway, message))
+                news = list(self._status(gateway, wire.decode(payload)))
         except ValueError as error:
             text = f"cannot read a message on {printable(topic)}: {error}"
             news = [{"type": "unreadable", "text": text}]
@@ -107,6 +109,16 @@ class Fleet:
         else:
             text = f"online, but {'; '.join(problems)}" if problems else "online"
             yield message | {"type": "online", "text": text}
+
+    def _bridge(self, gateway: str, up: bool) -> Iterator[News]:
+        """The agent's will dies with its local broker, so only the bridge's own will tells."""
+        if up and gateway in self._cut_off:
+            self._cut_off.remove(gateway)
+            yield {"type": "online", "text": "online: its bridge is back"}
+        elif not up and gateway not in self._cut_off:
+            if len(self._cut_off) < MOST_GATEWAYS:
+                self._cut_off.add(gateway)
+            yield {"type": "offline", "text": "OFFLINE: its bridge is down"}
 
 
 def _goes_without_saying(before: str, state: str, retained: bool) -> bool:
