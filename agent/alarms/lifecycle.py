@@ -1,5 +1,6 @@
 """The life cycle of one stream's or source's alarms, after ISA-18.2."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 from agent.alarms.alarm import Alarm
@@ -46,7 +47,8 @@ class LifeCycle:
         self.changes = 0
         """Counts the alarms applied, those that shelving holds back included."""
         self._shelf_ms = 0
-        self._told: list[str] = []
+        self._told: dict[str, int] = {}
+        """The causes that the plant knows of, with the onset that it was first given."""
 
     def apply(self, alarm: Alarm) -> list[Alarm]:
         cause = alarm.event.cause
@@ -59,8 +61,7 @@ class LifeCycle:
             self._step("calm")
         if cause not in self._told:
             return []
-        self._told.remove(cause)
-        return [alarm]
+        return [replace(alarm, onset_ms=self._told.pop(cause))]
 
     def withdraw(self, cause: str, now_ms: int, reason: str) -> list[Alarm]:
         """End an alarm that is not known to be over: that is `accepted`, never `cleared`."""
@@ -113,7 +114,7 @@ class LifeCycle:
             "state": self.state,
             "learning": self.learning,
             "standing": [alarm.snapshot() for alarm in self.standing.values()],
-            "told": list(self._told),
+            "told": dict(self._told),
             "until_ms": self.until_ms,
             "shelf_ms": self._shelf_ms,
         }
@@ -125,14 +126,13 @@ class LifeCycle:
             raise ValueError("unknown state")
         life.state = snapshot["state"]
         life.standing = {a.event.cause: a for a in map(Alarm.restore, snapshot["standing"])}
-        life._told = list(snapshot["told"])
+        life._told = dict(snapshot["told"])
         life.until_ms, life._shelf_ms = snapshot["until_ms"], snapshot["shelf_ms"]
         return life
 
     def _tell(self, alarm: Alarm, now_ms: int, reason: str = "") -> Alarm:
         known = alarm.event.cause in self._told
-        if not known:
-            self._told.append(alarm.event.cause)
+        self._told.setdefault(alarm.event.cause, alarm.onset_ms)
         return alarm.restated("updated" if known else "raised", now_ms, alarm.reason or reason)
 
     def _step(self, trigger: Trigger) -> bool:

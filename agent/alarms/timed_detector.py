@@ -46,14 +46,14 @@ def new_detector(config: Stream, *, seed: int = 0, open_ended: bool = False) -> 
 class TimedDetector:
     """Feed it no more than `room()` frames at once, and the grouping changes no event."""
 
-    __slots__ = ("_lesson", "_pace", "_pacing", "_timeline", "config", "detector", "found")
+    __slots__ = ("_lesson", "_pace", "_pacing", "config", "detector", "found", "timeline")
 
     def __init__(self, config: Stream, detector: Detector) -> None:
         self.config = config
         self.detector = detector
         self.found: dict[str, Alarm] = {}
         """The latest alarm of each cause that stands in the detector."""
-        self._timeline = Timeline(detector.frames)
+        self.timeline = Timeline(detector.frames)
         self._lesson = Stopwatch()
         self._pace = Pace()
         self._pacing = True
@@ -90,7 +90,7 @@ class TimedDetector:
         else:
             events, trace = self.detector.trace(rows, held)
             on_trace(trace)
-        self._timeline.extend(times_ms)
+        self.timeline.extend(times_ms)
         if self._pacing:
             self._keep_time(times_ms)
         alarms = []
@@ -98,9 +98,9 @@ class TimedDetector:
             earlier = self.found.pop(event.cause, None)
             same_onset = earlier is not None and earlier.event.onset == event.onset
             onset_ms = (
-                earlier.onset_ms if earlier and same_onset else self._timeline.time_of(event.onset)
+                earlier.onset_ms if earlier and same_onset else self.timeline.time_of(event.onset)
             )
-            alarms.append(Alarm(event, self._timeline.time_of(event.frame), onset_ms))
+            alarms.append(Alarm(event, self.timeline.time_of(event.frame), onset_ms))
             if event.kind in ("raised", "updated"):
                 self.found[event.cause] = alarms[-1]
         return alarms
@@ -118,7 +118,7 @@ class TimedDetector:
         return {
             "detector": self.detector.snapshot(),
             "found": [alarm.snapshot() for alarm in self.found.values()],
-            "timeline": self._timeline.snapshot(),
+            "timeline": self.timeline.snapshot(),
             "lesson": asdict(self._lesson),
             "pace": asdict(self._pace),
             "pacing": self._pacing,
@@ -129,7 +129,7 @@ class TimedDetector:
         """`config` must have the snapshot's meaning; its sensitivity may differ."""
         timed = cls(config, Detector.restore(snapshot["detector"]))
         timed.found = {alarm.event.cause: alarm for alarm in map(Alarm.restore, snapshot["found"])}
-        timed._timeline = Timeline.restore(snapshot["timeline"])
+        timed.timeline = Timeline.restore(snapshot["timeline"])
         timed._lesson = Stopwatch(**snapshot["lesson"])
         timed._pace = Pace(**snapshot["pace"])
         timed._pacing = snapshot["pacing"]

@@ -34,6 +34,10 @@ class Timeline:
         share = max(0, frame - frames[at - 1]) / (frames[at] - frames[at - 1])
         return times[at - 1] + round(share * (times[at] - times[at - 1]))
 
+    def shift(self, step_ms: int) -> None:
+        self._recent = array("q", (time_ms + step_ms for time_ms in self._recent))
+        self._times = array("q", (time_ms + step_ms for time_ms in self._times))
+
     def snapshot(self) -> dict[str, Any]:
         parts = {"recent": self._recent, "frames": self._frames, "times": self._times}
         return {"first": self._first} | {key: part.tolist() for key, part in parts.items()}

@@ -25,7 +25,7 @@ class Watch(Point):
     hundred frames, in which the detector can catch up; after it the detector is believed.
     """
 
-    __slots__ = ("_doubts", "_on_trace", "_standing_for", "_timed", "accepts", "config")
+    __slots__ = ("_doubts", "_on_trace", "_standing_for", "_timed", "accepts", "config", "meaning")
 
     def __init__(
         self,
@@ -37,6 +37,7 @@ class Watch(Point):
     ) -> None:
         super().__init__(name, config.severity)
         self.config = config
+        self.meaning = config.meaning()
         self.accepts = 0
         self._on_trace = on_trace
         self._timed = TimedDetector(config, new_detector(config, seed=seed))
@@ -92,6 +93,7 @@ class Watch(Point):
 
     def clock_stepped(self, step_ms: int) -> None:
         super().clock_stepped(step_ms)
+        self._timed.timeline.shift(step_ms)
         self.skip_gap()
 
     def skip_gap(self) -> None:
@@ -108,11 +110,11 @@ class Watch(Point):
         }
 
     def record(self) -> dict[str, Any]:
-        return super().record() | {"meaning": self.config.meaning(), "accepts": self.accepts}
+        return super().record() | {"meaning": self.meaning, "accepts": self.accepts}
 
     def snapshot(self) -> dict[str, Any]:
         return {
-            "meaning": self.config.meaning(),
+            "meaning": self.meaning,
             "accepts": self.accepts,
             "timed": self._timed.snapshot(),
             "standing_for": asdict(self._standing_for),
@@ -121,12 +123,12 @@ class Watch(Point):
     def restore_record(self, record: dict[str, Any]) -> None:
         """The first step of a restart. It and the next raise one of DAMAGE on bad input."""
         self.life = Point.from_record(self.name, record).life
-        if record.get("meaning") == self.config.meaning():
+        if record.get("meaning") == self.meaning:
             self.accepts = int(record["accepts"])
 
     def restore_learning(self, snapshot: dict[str, Any]) -> str:
         """The second step. Returns why the stream must learn afresh, or ""."""
-        if snapshot["meaning"] != self.config.meaning():
+        if snapshot["meaning"] != self.meaning:
             return "its settings have changed"
         if snapshot["accepts"] < self.accepts:
             return "it was accepted since its checkpoint"
@@ -171,14 +173,17 @@ class Watch(Point):
         found = self._timed.feed(times_ms, rows, held, self._on_trace)
         if life.learning and not detector.learning:
             life.set_learning(False)
+        if not (found or life.standing or self._doubts):
+            return found
         alarms, timed_from = [], 0
         for alarm in found:
             event = alarm.event
-            if self._doubts.pop(event.cause, None) and event.kind == "raised":
+            was_in_doubt = self._doubts.pop(event.cause, None) is not None
+            if was_in_doubt and event.kind == "raised" and event.cause in life.standing:
                 continue  # the plant knows already
             if event.cause == "change" and event.kind != "updated":
                 self._standing_for = Stopwatch()
-                timed_from = len(times_ms) - (detector.frames - event.frame)
+                timed_from = max(0, len(times_ms) - (detector.frames - event.frame))
             alarms += life.apply(alarm)
         if self._doubts:
             alarms += self._settle_doubts(times_ms[-1])

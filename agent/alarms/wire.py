@@ -38,7 +38,7 @@ def alarm_map(alarm: Alarm, severity: str) -> Message:
         "kind": event.kind,
         "cause": event.cause,
         "t": alarm.time_ms,
-        "onset": alarm.onset_ms,
+        "onset": min(alarm.onset_ms, alarm.time_ms),  # the clock may have been set back
         "ch": list(event.channels[:_ALWAYS_NAMED]),
         "sev": severity,
     }

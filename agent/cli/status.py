@@ -40,7 +40,7 @@ def execute(args: argparse.Namespace) -> int:
 def render(status: Message) -> list[str]:
     upstream = status["upstream"]
     outbox = f"{status['pending']} waiting, {status['lost']} lost, {status['refused']} refused"
-    link = f"up ({upstream['protocol']})" if upstream["up"] else "DOWN"
+    link = f"up (MQTT {upstream['protocol']})" if upstream["up"] else "DOWN"
     links = [["upstream", upstream["broker"], link], ["outbox", "", outbox]]
     links += [["source", name, _link(source)] for name, source in status["source"].items()]
     streams = [["STREAM", "STATE", "LEVEL", "RATE", "LAST FRAME", "FRAMES", "REJECTED"]]

@@ -5,7 +5,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from agent.config.model import DEFAULT_PATH
+from agent.config.encoding import read_text
+from agent.config.limits import MAX_FILE_BYTES
+from agent.config.model import DEFAULT_PATH, Agent
+from agent.config.syntax import parse_toml
 from agent.daemon.control import SOCKET_NAME, ask
 from agent.text import printable
 
@@ -56,10 +59,12 @@ def steer(args: argparse.Namespace, command: dict[str, Any]) -> int:
 
 
 def _state_dir(path: Path) -> Path:
-    from agent.config.load import ConfigError, load
-
+    """Only this key is read: the status matters most when the rest of the file has mistakes."""
     try:
-        return load(path, secrets=False).agent.state_dir
-    except ConfigError as error:
-        hint = "To reach a running agent without its config, give --state-dir."
-        raise NoAnswer(f"{error}\n{hint}", BAD_USAGE) from None
+        text, _ = read_text(path, MAX_FILE_BYTES)
+        named = parse_toml(text).get("agent", {}).get("state_dir")
+        return Agent("").state_dir if named is None else path.absolute().parent / named
+    except (ValueError, TypeError, AttributeError) as error:
+        reason = error if isinstance(error, ValueError) else "has no usable agent.state_dir"
+        hint = "To reach the agent without it, give --state-dir."
+        raise NoAnswer(printable(f"{path} {reason}. {hint}", 1000), BAD_USAGE) from None

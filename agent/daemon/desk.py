@@ -13,12 +13,12 @@ from agent.alarms.point import Point
 from agent.alarms.wire import Message
 from agent.daemon.control import Answer
 from agent.daemon.pipeline import Pipeline
+from agent.store.ration import Ration
 from agent.text import printable
 
 log = logging.getLogger(__name__)
 
 REMOTE_BURST = 50
-REMOTE_A_SECOND = 1.0
 _MOST_WAITING = 200
 _NAMES_OFFERED = 10
 
@@ -36,8 +36,7 @@ class Desk:
         self.waiting: deque[_Request] = deque()
         self.dropped = 0
         self._wake = wake
-        self._allowance = float(REMOTE_BURST)
-        self._allowed_at = 0.0
+        self._remote_ration = Ration(REMOTE_BURST, 1.0)
 
     def submit(
         self, payload: bytes, answer: Answer, *, remote: bool = False, retained: bool = False
@@ -62,8 +61,8 @@ class Desk:
             if request.retained:
                 raise Refused("a retained command would be obeyed at every connection: not obeyed")
             command = commands.parse(fields)
-            if request.remote:
-                self._spend(now)
+            if request.remote and not self._remote_ration.take(now):
+                raise Refused(f"too many commands: {REMOTE_BURST} at once, then one a second")
             if command.verb == "status":
                 status = report(not request.remote)
                 answer = commands.reply(fields, True, status["health"]) | {"status": status}
@@ -80,14 +79,6 @@ class Desk:
             log.exception("internal error in a command from %s", origin)
             answer = commands.reply(fields, False, printable(f"internal error: {error!r}"))
         request.answer(answer)
-
-    def _spend(self, now: float) -> None:
-        """Each command may write to the SD card."""
-        earned = (now - self._allowed_at) * REMOTE_A_SECOND
-        self._allowance, self._allowed_at = min(REMOTE_BURST, self._allowance + earned), now
-        if self._allowance < 1:
-            raise Refused(f"too many commands: {REMOTE_BURST} at once, then one a second")
-        self._allowance -= 1
 
 
 def _find(pipeline: Pipeline, name: str) -> Point:

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable
 
-from agent.alarms.timed_detector import new_detector
 from agent.config.model import Stream
 from agent.detect.detector import Detector
 
@@ -36,17 +35,9 @@ class Historian:
         return Detector.restore(detector.snapshot())
 
     def _read(self, config: Stream) -> Detector:
-        from agent.recordings import open_recording
+        from agent.recordings.streams import learn_from_history
 
-        assert config.history is not None
-        detector = new_detector(config, open_ended=True)
-        with open_recording(config.history) as recording:
-            for block in recording.blocks(config.names, mode=config.mode):
-                detector.update_many(block.rows)
-                self._on_progress()
-        detector.finish_learning()
-        if detector.learning:
-            raise ValueError(
-                f"{config.history} has too few usable rows ({detector.learned_frames})"
-            )
-        return detector
+        def on_note(note: str) -> None:
+            log.warning("%s: %s", config.name, note)
+
+        return learn_from_history(config, on_note=on_note, on_progress=self._on_progress)

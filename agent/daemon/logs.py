@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TextIO
 
+from agent.store.ration import Ration
 from agent.text import printable
 
 BURST = 30
@@ -28,19 +29,10 @@ def is_journal(stream: TextIO) -> bool:
 
 
 @dataclass(slots=True)
-class _Ration:
-    lines: float
-    at: float
+class _Caller:
+    ration: Ration
     withheld: int = 0
     latest: logging.LogRecord | None = None
-
-    def take(self, now: float) -> bool:
-        self.lines = min(BURST, self.lines + (now - self.at) / REFILL_SECONDS)
-        self.at = now
-        if self.lines < 1:
-            return False
-        self.lines -= 1
-        return True
 
 
 class RationedHandler(logging.Handler):
@@ -53,29 +45,30 @@ class RationedHandler(logging.Handler):
         self._stream = stream
         self._journal = journal
         self._clock = clock
-        self._rations: dict[tuple[str, int], _Ration] = {}
+        self._callers: dict[tuple[str, int], _Caller] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
-        now = self._clock()
-        ration = self._rations.setdefault((record.pathname, record.lineno), _Ration(BURST, now))
-        ration.latest = record
-        ration.withheld += 1
-        if ration.take(now):
-            self._write(ration)
+        caller = self._callers.setdefault(
+            (record.pathname, record.lineno), _Caller(Ration(BURST, REFILL_SECONDS))
+        )
+        caller.latest = record
+        caller.withheld += 1
+        if caller.ration.take(self._clock()):
+            self._write(caller)
 
     def catch_up(self, *, closing: bool = False) -> None:
         """Write the last line of each flood that is over, with the count of those withheld."""
         self.acquire()
         try:
-            for ration in self._rations.values():
-                if ration.withheld and (closing or ration.take(self._clock())):
-                    self._write(ration)
+            for caller in self._callers.values():
+                if caller.withheld and (closing or caller.ration.take(self._clock())):
+                    self._write(caller)
         finally:
             self.release()
 
-    def _write(self, ration: _Ration) -> None:
-        record, others = ration.latest, ration.withheld - 1
-        ration.latest, ration.withheld = None, 0
+    def _write(self, caller: _Caller) -> None:
+        record, others = caller.latest, caller.withheld - 1
+        caller.latest, caller.withheld = None, 0
         assert record is not None
         lines = [record.getMessage() + (f" [and {others} more like it]" if others else "")]
         if record.exc_info and (error := record.exc_info[1]):

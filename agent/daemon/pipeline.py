@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import Any
 
 from agent.alarms.alarm import Alarm
@@ -38,6 +39,7 @@ class Pipeline:
         self.revision = 0
         self._ledger = ledger
         self._clock = clock
+        self._on_progress = on_progress
 
     def start(self, config: Config, *, records_are_whole: bool) -> None:
         """If the outbox has lost its records, the older copies in the checkpoint stand in."""
@@ -119,10 +121,10 @@ class Pipeline:
     def is_writing(self) -> bool:
         return bool(self.keeper.unsaved or self.recorder.unwritten)
 
-    def close(self, on_progress: Callable[[], None]) -> None:
+    def close(self) -> None:
         self._ledger.commit()
         self.revision += 1
-        self.keeper.close(on_progress)
+        self.keeper.close(self._on_progress)
         self.recorder.close()
         self._ledger.publish_states(self._clock.wall_ms, ())
 
@@ -138,7 +140,7 @@ class Pipeline:
                 self.router.adopt(name)
         streams = self.router.streams()
         for name, watch in self.roster.watches.items():
-            if name not in streams or streams[name].meaning() != watch.config.meaning():
+            if name not in streams or streams[name].meaning() != watch.meaning:
                 self.recorder.forget(name)
                 self.faults.pop(name, None)
         self.recorder.configure(config)
@@ -155,17 +157,26 @@ class Pipeline:
         life = watch.life
         was_learning, changes = life.learning, life.changes
         alarms = watch.feed(frames.times_ms, frames.rows, frames.held)
-        if life.changes != changes or life.learning != was_learning:
+        if life.changes != changes:
             self._moved(watch, alarms, frames)
-            if was_learning and not life.learning:
-                warnings = "".join(f"; {warning}" for warning in watch.detector.warnings)
-                log.info("%s: has learned, and is watching%s", name, warnings)
-            elif life.learning and not was_learning:
-                self.keeper.relearning(name, self._clock.now)
             self.keeper.hurry(name, self._clock.now)
+        if life.learning and not was_learning:
+            log.info("%s: relearning, because accept_after has passed", name)
+            self.keeper.relearning(name, self._clock.now)
+        elif was_learning and not life.learning:
+            self._learned(watch)
         self.recorder.add(frames)
         if self.faults:
             self.faults.pop(name, None)
+
+    def _learned(self, watch: Watch) -> None:
+        warnings = "".join(f"; {warning}" for warning in watch.detector.warnings)
+        log.info("%s: has learned, and is watching%s", watch.name, warnings)
+        self._ledger.show(watch)
+        self.keeper.hurry(watch.name, self._clock.now)
+        # Fitting is slow, and a thousand streams may all come to it in one batch.
+        self._ledger.commit()
+        self._on_progress()
 
     def _recover(self, name: str, error: Exception) -> None:
         """As after a crash: go back to the record and, if it fails again, to the checkpoint."""
@@ -175,8 +186,9 @@ class Pipeline:
             log.error("%s: internal error; some frames are skipped", name, exc_info=error)
         if count <= 2 and (watch := self.roster.watches.get(name)):
             self._ledger.commit()
-            snapshot = watch.snapshot() if count == 1 else None
-            self.roster.add(name, watch.config, self._ledger.record_of(name), snapshot)
+            with suppress(Exception):  # then the fault stays, and the status shows it
+                snapshot = watch.snapshot() if count == 1 else None
+                self.roster.add(name, watch.config, self._ledger.record_of(name), snapshot)
 
     def _condition(self, condition: Condition) -> None:
         name = condition.stream

@@ -1,6 +1,7 @@
 """The main loop: start, run, reload and stop."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -18,6 +19,7 @@ from agent.daemon.notify import Notifier
 from agent.daemon.pipeline import Pipeline
 from agent.daemon.reporter import Reporter
 from agent.daemon.signals import Signals
+from agent.daemon.watchdog import Watchdog
 from agent.sources.inbox import Inbox
 from agent.store.lock import locked
 from agent.streams.router import Router
@@ -29,7 +31,6 @@ log = logging.getLogger(__name__)
 GATHER_SECONDS = 0.04
 """A busy loop lets frames gather this long, since a block costs little more than one frame."""
 _WRITE_POLL_SECONDS = 0.01
-_FAILURES_TO_STALL = 3
 _DRAIN_SECONDS = 5.0
 
 
@@ -53,7 +54,6 @@ class Service:
         self._desk = Desk(self._inbox.wake)
         self._control: ControlServer | None = None
         self._next_sweep = 0.0
-        self._failures = 0
         self._is_behind = False
         signals.wake = self._inbox.wake
 
@@ -80,10 +80,12 @@ class Service:
         self._ledger = Ledger(self._outbox, self._publisher)
         self._pipeline = Pipeline(config, self._ledger, self._clock, working)
         self._reporter = Reporter(self._pipeline, self._inbox, self._notifier, self._clock)
+        self._watchdog = Watchdog(self._notifier, self._reporter.vitals.troubles)
+        threading.excepthook = self._watchdog.thread_died
         self._pipeline.start(config, records_are_whole=not self._outbox.problem)
         self._publisher.start()
         undo.callback(lambda: self._publisher.stop())
-        undo.callback(self._pipeline.close, working)
+        undo.callback(self._pipeline.close)
         undo.callback(self._intake.stop_changed, None)
         self._intake.start_missing(config)
         undo.callback(self._close_control)
@@ -97,17 +99,10 @@ class Service:
         try:
             was_busy = self._pass()
         except Exception as error:
-            log.exception("internal error in the main loop")
-            self._reporter.vitals.troubles["loop"] = f"internal error: {error!r}"
-            self._failures += 1
+            self._watchdog.failed(error)
             time.sleep(GATHER_SECONDS)
             return
-        # Idling between batches that all fail is no progress: let systemd start the agent anew.
-        if self._failures and was_busy:
-            self._failures = 0
-            del self._reporter.vitals.troubles["loop"]
-        if self._failures < _FAILURES_TO_STALL:
-            self._notifier.progress(clock.now)
+        self._watchdog.passed(clock.now, had_input=was_busy)
         if was_busy and not self._is_behind:
             time.sleep(max(0.0, clock.now + GATHER_SECONDS - time.monotonic()))
 
@@ -144,7 +139,7 @@ class Service:
             self._pipeline.settle()
 
     def _sweep(self) -> None:
-        self._next_sweep = self._clock.now + 1
+        self._next_sweep = self._clock.now // 1 + 1  # on the router's beat, to wake only once
         health = self._publisher.health()
         self._pipeline.sweep()
         is_clear = health.link and not health.reason and not health.pending

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.config.model import Config
+from agent.store.ration import Ration
 from agent.store.recordings_folder import RecordingsFolder, file_name
 from agent.store.scribe import Scribe
 from agent.streams.messages import Frames
@@ -17,6 +18,8 @@ LONGEST_WAIT = 3600.0
 _FRAMES_BEFORE_RANGE = (150, 1500)
 _SHARED_BYTES = 64 * 1024
 _IN_FLIGHT = 2
+_AT_ONCE, _THEN_EVERY = 4, 3 * 3600.0
+_REPORT_FAILURE_FOR = 600.0
 
 Table = NDArray[np.float64]
 
@@ -34,12 +37,14 @@ def frames_before(config: Config) -> int:
 
 
 class _Ring:
-    __slots__ = ("_count", "_table", "names")
+    __slots__ = ("_count", "_table", "names", "rations")
 
     def __init__(self, names: tuple[str, ...], length: int) -> None:
         self.names = names
         self._table = np.empty((length, 1 + len(names)))
         self._count = 0
+        self.rations: dict[str, Ration] = {}
+        """By cause, so that a link that comes and goes cannot use up those of a real fault."""
 
     def add(self, times_ms: list[int], rows: Table) -> None:
         table, length = self._table, len(self._table)
@@ -83,6 +88,7 @@ class Recorder:
         self._limit = self._length = 0
         self._rings: dict[str, _Ring] = {}
         self._takes: dict[str, _Take] = {}
+        self._failed_at = 0.0
 
     def configure(self, config: Config) -> None:
         self._limit = config.agent.recorder_limit
@@ -115,12 +121,13 @@ class Recorder:
         ring = self._rings.get(stream)
         if not self._length or stream in self._takes or (ring is None and block is None):
             return
-        if len(self.unwritten) > 2 * len(self._rings):
-            self.dropped += 1
-            return
         if ring is None:
             assert block is not None
             ring = self._rings[stream] = _Ring(block.config.names, self._length)
+        ration = ring.rations.setdefault(cause, Ration(_AT_ONCE, _THEN_EVERY))
+        if len(self.unwritten) > 2 * len(self._rings) or not ration.take(now):
+            self.dropped += 1
+            return
         up_to_alarm = sum(time <= time_ms for time in block.times_ms) if block else 0
         name = file_name(stream, cause, time_ms)
         take = _Take(name, ring.names, ring.table(), up_to_alarm + FRAMES_AFTER, now + LONGEST_WAIT)
@@ -133,7 +140,11 @@ class Recorder:
             self._finish(stream)
 
     def sweep(self, now: float) -> None:
-        self.dropped += len(self.scribe.failures())
+        if failures := self.scribe.failures():
+            self.dropped += len(failures)
+            self._failed_at = now
+        elif now > self._failed_at + _REPORT_FAILURE_FOR:
+            self.scribe.problem = ""  # the next write, which would tell, may be months away
         for stream in [stream for stream, take in self._takes.items() if take.deadline <= now]:
             self._finish(stream)
 

@@ -1,5 +1,7 @@
 """When a checkpoint is worth the wear on an SD card."""
 
+from agent.store.ration import Ration
+
 FIRST_GAP = 15.0
 LONGEST_GAP = 2 * 3600.0
 _USUAL_BYTES = 40_000
@@ -13,11 +15,12 @@ class Schedule:
     A checkpoint larger than usual has longer gaps, which keeps the bytes a day the same.
     """
 
-    __slots__ = ("_began", "_earned", "_hurried", "_weight", "due")
+    __slots__ = ("_began", "_hurried", "_hurries", "_weight", "due")
 
     def __init__(self, now: float, *, learning: bool) -> None:
         self.due = now + (FIRST_GAP if learning else LONGEST_GAP)
-        self._began = self._earned = now
+        self._began = now
+        self._hurries = Ration(_HURRIES_AT_ONCE, _HURRY_EVERY)
         self._hurried = False
         self._weight = 1.0
 
@@ -27,8 +30,7 @@ class Schedule:
 
     def hurry(self, now: float) -> None:
         """Something has happened. Only so many such checkpoints are granted, in case of chatter."""
-        granted = self._earned - (_HURRIES_AT_ONCE - 1) * _HURRY_EVERY * self._weight
-        self.due = min(self.due, max(now, granted))
+        self.due = min(self.due, self._hurries.next_at(now))
         self._hurried = True
 
     def retry(self, now: float) -> None:
@@ -37,7 +39,8 @@ class Schedule:
     def saved(self, now: float, size: int, *, learning: bool) -> None:
         self._weight = max(1.0, size / _USUAL_BYTES)
         if self._hurried:
-            self._earned = max(self._earned, now) + _HURRY_EVERY * self._weight
+            self._hurries.period = _HURRY_EVERY * self._weight
+            self._hurries.spend(now)
             self._hurried = False
         so_far = max(now - self._began, FIRST_GAP * self._weight**2)
         gap = min(so_far, LONGEST_GAP) if learning else LONGEST_GAP

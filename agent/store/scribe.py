@@ -28,7 +28,7 @@ class Scribe:
     def submit(self, subject: str, job: Callable[[], None]) -> None:
         """Blocks if the queue is full: look at `waiting` first, where that matters."""
         if self._thread is None:
-            self._thread = threading.Thread(target=self._work, name=self._what, daemon=True)
+            self._thread = threading.Thread(target=self._work, name="scribe", daemon=True)
             self._thread.start()
         self._jobs.put((subject, job))
 
@@ -50,8 +50,8 @@ class Scribe:
                 job()
             except Exception as error:
                 cause = getattr(error, "strerror", None) or repr(error)
-                self.problem = f"cannot write {self._what}: {cause}"
                 self._failed.add(subject)
+                self.problem = f"cannot write {self._what}: {cause}"
                 log.error("%s (%s)", self.problem, subject)
             else:
                 self.problem = ""

@@ -121,3 +121,14 @@ def test_a_condition_is_told_once_and_again_only_when_its_channels_change():
     ]
     told = [(alarm.event.kind, alarm.onset_ms) for alarm in alarms]
     assert told == [("raised", 1), ("updated", 1), ("cleared", 1)]
+
+
+def test_an_onset_from_before_a_step_of_the_clock_is_given_by_the_new_clock():
+    times, rows = story((400, 0), (60, 4))
+    [steady] = Watch("pump", pump_config()).feed(times, rows)
+    watch, cut, year = Watch("pump", pump_config()), steady.event.frame, 365 * 86_400_000
+    watch.feed(times[:cut], rows[:cut])
+    watch.clock_stepped(year)
+    [stepped] = watch.feed([time + year for time in times[cut:]], rows[cut:])
+    assert steady.onset_ms < steady.time_ms
+    assert (stepped.time_ms, stepped.onset_ms) == (steady.time_ms + year, steady.onset_ms + year)

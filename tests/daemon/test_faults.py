@@ -1,4 +1,3 @@
-import glob
 import os
 import subprocess
 import sys
@@ -29,15 +28,17 @@ sys.exit(main(sys.argv[-3:]))
 """
 
 
+def patched(tmp_path, breakage):
+    """Options for a daemon with a fault that shows while the file `break` exists."""
+    return {
+        "environment": {"BREAK": str(tmp_path / "break"), "WATCHDOG_USEC": "40000"},
+        "wrapper": [sys.executable, "-c", BREAKABLE.format(breakage=breakage)],
+    }
+
+
 def breakable(tmp_path, broker, breakage):
-    """The daemon with a bug that shows while the file `break` exists."""
-    return Daemon(
-        tmp_path,
-        mqtt_toml(broker.port, "pump", "boiler"),
-        broker.port,
-        environment={"BREAK": str(tmp_path / "break"), "WATCHDOG_USEC": "40000"},
-        wrapper=[sys.executable, "-c", BREAKABLE.format(breakage=breakage)],
-    )
+    toml = mqtt_toml(broker.port, "pump", "boiler")
+    return Daemon(tmp_path, toml, broker.port, **patched(tmp_path, breakage))
 
 
 def test_a_bug_in_one_stream_stops_no_other_and_loses_no_alarm(tmp_path, broker, plant, pump):
@@ -115,22 +116,17 @@ def test_a_disk_that_takes_nothing_stops_neither_detection_nor_publishing(
 def test_a_step_of_the_clock_ends_neither_learning_nor_shelving(
     tmp_path, broker, plant, start, days
 ):
-    offset = tmp_path / "offset"
-    offset.write_text("+0d")
-    [library] = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
-    environment = {
-        "LD_PRELOAD": library,
-        "FAKETIME_TIMESTAMP_FILE": str(offset),
-        "FAKETIME_NO_CACHE": "1",
-        "FAKETIME_DONT_FAKE_MONOTONIC": "1",
-    }
     toml = mqtt_toml(broker.port, "pump").replace("learn = 300", 'learn = "24h"')
-    daemon = start(toml, environment=environment)
+    step = f"""
+import time
+true_ns = time.time_ns
+time.time_ns = lambda: true_ns() + {days} * 86400 * 10**9 * os.path.exists(os.environ["BREAK"])
+"""
+    daemon = start(toml, **patched(tmp_path, step))
     Pump().send(plant, "pump", 100)
     daemon.wait_frames("pump", 100)
     daemon.command("shelve", "pump", **{"for": "1h"})
-    (tmp_path / "next").write_text(f"{days:+}d")
-    os.replace(tmp_path / "next", offset)
+    (tmp_path / "break").touch()
     daemon.wait(lambda: "the clock was set" in daemon.log(), "the step to be noticed")
     Pump(1).send(plant, "pump", 100)
     daemon.wait_frames("pump", 200)
@@ -155,3 +151,15 @@ def test_a_bad_config_ends_the_start_with_exit_code_2(tmp_path):
     command = [*DRIFTBELL, "run", "-c", tmp_path / "absent.toml"]
     result = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
     assert (result.returncode, "absent.toml" in result.stderr) == (2, True)
+
+
+def test_a_thread_that_dies_is_reported(tmp_path, broker):
+    breakage = """
+from agent.store.scribe import Scribe
+Scribe._work = lambda self: 1 / 0
+"""
+    with breakable(tmp_path, broker, breakage) as daemon:
+        daemon.command("shelve", "pump")
+        problem = "internal error: the thread scribe has died"
+        daemon.wait(lambda: problem in daemon.status()["problems"], "the report")
+        assert "ZeroDivisionError" in daemon.log()

@@ -54,7 +54,9 @@ def test_a_bad_config_is_refused_and_the_old_one_keeps_running(broker, plant, st
     assert problem.startswith("reload refused: ")
     assert "lern" in problem
     daemon.wait(lambda: any("reload refused" in line for line in daemon.notices), "STATUS=")
-    assert "--state-dir" in daemon.cli("status").stderr
+    assert "! reload refused" in daemon.cli("status").stdout
+    daemon.reload("[[[")
+    assert "give --state-dir" in daemon.cli("status").stderr
 
     daemon.write_config(good)
     daemon.config.write_text(daemon.config.read_text().replace("gw1", "gw2"))

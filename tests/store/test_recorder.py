@@ -84,3 +84,15 @@ def test_names_stay_text(tmp_path):
     [path] = tmp_path.iterdir()
     assert next(csv.reader(path.read_text().splitlines()))[1] == "'=1+1"
     assert read(path, names)[1].tolist() == [[2.5] * 3] * 30
+
+
+def test_a_cause_that_chatters_is_rationed_and_leaves_room_for_another(tmp_path):
+    (recorder, _), pump = configured(tmp_path), Pump()
+    for number, cause in enumerate(["stale"] * 20 + ["change"]):
+        recorder.add(block(*pump.frames(FRAMES_AFTER)))
+        recorder.begin("pump", cause, number, now=number)
+        recorder.pump()
+        recorder.scribe.finish()
+    recorder.close()
+    causes = sorted(path.stem.rpartition("_")[2] for path in tmp_path.iterdir())
+    assert (causes, recorder.dropped) == (["change"] + ["stale"] * 4, 16)

@@ -1,0 +1,91 @@
+"""How many bytes do ten 4-channel streams at 1 Hz write in a day?
+
+    python -m benchmarks.wear
+
+The daemon's own pipeline, outbox and files run through a day on a simulated clock. The bytes are
+the kernel's count of what the process sent to storage, so the temporary folder must be on a disk.
+"""
+
+import json
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from agent.config.load import parse
+from agent.daemon.clock import Clock
+from agent.daemon.ledger import Ledger
+from agent.daemon.pipeline import Pipeline
+from agent.streams.messages import Delivery, LinkChange
+from agent.uplink.outbox import Outbox
+from agent.uplink.publisher import Publisher
+
+LIMIT_BYTES = 10_000_000
+DAY = 86_400
+NAMES = [f"pump{number}" for number in range(10)]
+CASES = {
+    "first day, learn = 1000": ("1000", ()),
+    "first day, one fault on every stream": ("1000", range(40_000, 40_600)),
+    'learning all day, learn = "7d"': ('"7d"', ()),
+}
+
+
+def written():
+    counts = dict(line.split(": ") for line in Path("/proc/self/io").read_text().splitlines())
+    return int(counts["write_bytes"])
+
+
+def make_config(folder, learn):
+    stream = f'source = "local"\nchannels = ["a", "b", "c", "d"]\nlearn = {learn}\n'
+    return parse(
+        f'[agent]\nstate_dir = "{folder}"\n[source.local]\ntype = "mqtt"\n'
+        + "".join(f'[stream.{name}]\ntopic = "{name}"\n{stream}' for name in NAMES)
+    )
+
+
+def run_day(config, faulty):
+    """Returns the number of events. The publisher is never started: this stands in for it."""
+    random, clock, events = np.random.default_rng(0), Clock(), 0
+    outbox = Outbox(config.agent.state_dir, config.agent.outbox_limit)
+    publisher = Publisher(config.agent, config.upstream, outbox, print)
+    pipeline = Pipeline(config, Ledger(outbox, publisher), clock, lambda: None)
+    pipeline.start(config, records_are_whole=True)
+    pipeline.take([Delivery("local", links=[LinkChange(True, "", clock.now)])])
+    for second in range(DAY):
+        clock.now += 1
+        clock.wall_ms += 1000
+        rows = random.normal([3, 50 + 10 * (second in faulty), 900, -4], [0.1, 1, 20, 0.5], (10, 4))
+        payloads = [json.dumps(dict(zip("abcd", row, strict=True))) for row in rows.tolist()]
+        messages = [(n, p.encode(), False, clock.now) for n, p in zip(NAMES, payloads, strict=True)]
+        pipeline.take([Delivery("local", messages)])
+        pipeline.sweep()
+        pipeline.settle()
+        while pipeline.is_writing:
+            time.sleep(0.001)
+            pipeline.settle()
+        while entry := outbox.first():
+            outbox.delivered(entry.seq)
+            events += 1
+    assert all(pipeline.router.stats(name).frames == DAY for name in NAMES)
+    pipeline.close()
+    outbox.close()
+    return events
+
+
+def main():
+    totals = []
+    for title, (learn, faulty) in CASES.items():
+        with tempfile.TemporaryDirectory() as folder:
+            before = written()
+            events = run_day(make_config(folder, learn), faulty)
+            totals.append(written() - before)
+        print(f"{title}: {totals[-1]:,} bytes, {events} events (target: at most {LIMIT_BYTES:,})")
+    if not all(totals):
+        sys.exit("nothing reached a disk: set TMPDIR to a folder that is on one")
+    return int(max(totals) > LIMIT_BYTES)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
