@@ -4,9 +4,9 @@ from collections import Counter
 from typing import Any, get_args
 
 from agent.config import values
-from agent.config.limits import MAX_CHANNELS
 from agent.config.model import Aggregate, Channel, Register, RegisterTable, RegisterType, WordOrder
 from agent.config.table import Keys, Table
+from agent.detect.settings import MOST_CHANNELS
 
 
 def _scale(value: object) -> float:
@@ -51,8 +51,8 @@ def channel_tables(stream: Table) -> dict[str, Table]:
     if not isinstance(given, dict):
         stream.refuse("channels", 'must be a list of names such as ["flow", "temp"], or a table')
         return {}
-    if not 0 < len(given) <= MAX_CHANNELS:
-        stream.refuse("channels", f"a stream has 1 to {MAX_CHANNELS} channels, not {len(given)}")
+    if not 0 < len(given) <= MOST_CHANNELS:
+        stream.refuse("channels", f"a stream has 1 to {MOST_CHANNELS} channels, not {len(given)}")
         return {}
     group, tables = stream.inner("channels", given), {}
     for name, entries in given.items():

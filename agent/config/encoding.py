@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import stat
 from pathlib import Path
 
@@ -12,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 FALLBACK = "Windows-1252"
+_NOT_UTF_8 = re.compile("[\udc80-\udcff]+")
 
 
 def read_text(path: Path, limit: int) -> tuple[str, bool]:
@@ -25,16 +27,30 @@ def read_text(path: Path, limit: int) -> tuple[str, bool]:
         raise ValueError(f"cannot be read: {error.strerror}") from None
     if len(data) > limit:
         raise ValueError(f"is larger than {limit} bytes")
-    assumed = False
     encoding = _encoding_of(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise ValueError(f"is damaged {encoding.upper()}: save it as UTF-8") from None
-        text, assumed = data.removeprefix(codecs.BOM_UTF8).decode(FALLBACK, "replace"), True
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
+        raise ValueError(f"is damaged {encoding.upper()}: save it as UTF-8") from None
+    text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    if not _NOT_UTF_8.search(text):
+        return text, False
+    for number, line in enumerate(text.split("\n"), 1):
+        if not all(map(_looks_western, _NOT_UTF_8.findall(line.partition("#")[0]))):
+            raise ValueError(
+                f"is in a code page that cannot be told (line {number}): save it as UTF-8"
+            )
+    return _NOT_UTF_8.sub(lambda run: _as_western(run[0]), text), True
+
+
+def _as_western(run: str) -> str:
+    return run.encode("utf-8", "surrogateescape").decode(FALLBACK, "replace")
+
+
+def _looks_western(run: str) -> bool:
+    """Western text has a lone sign (°C) or two letters (Größe); other scripts come in runs."""
+    text = _as_western(run)
+    return text != "\ufffd" if len(text) == 1 else len(text) == 2 and text.isalpha()
 
 
 def _encoding_of(data: bytes) -> str:

@@ -8,7 +8,13 @@ from pathlib import Path
 from agent.config import channel_table, source_table, stream_table, values
 from agent.config.broker import BROKER_KEYS, parse_broker, take_broker
 from agent.config.encoding import FALLBACK, read_text
-from agent.config.limits import MAX_FILE_BYTES, MAX_NAME_BYTES, MAX_SOURCES, MAX_STREAMS
+from agent.config.limits import (
+    MAX_FILE_BYTES,
+    MAX_NAME_BYTES,
+    MAX_SOURCES,
+    MAX_STREAMS,
+    MAX_WILDCARDS,
+)
 from agent.config.model import Agent, Broker, Config, MqttSource, SourceConfig, Stream, Upstream
 from agent.config.syntax import parse_toml
 from agent.config.table import Keys, Problem, Reading, Table
@@ -120,6 +126,9 @@ def _read_streams(top: Table, sources: dict[str, SourceConfig | None]) -> dict[s
         count = sum(stream.most for stream in streams.values())
     if count > MAX_STREAMS:
         top.refuse("stream", f"{count} streams, max_devices included; the limit is {MAX_STREAMS}")
+    patterns = sum(len(stream.topics) for stream in streams.values() if stream.wildcard)
+    if patterns > MAX_WILDCARDS:
+        top.refuse("stream", f"{patterns} topics with a wildcard; the limit is {MAX_WILDCARDS}")
     if len(sources) > MAX_SOURCES:
         top.refuse("source", f"{len(sources)} sources; the limit is {MAX_SOURCES}")
     if not top.entries.get("stream"):

@@ -13,6 +13,7 @@ _HINTS = (
     (r"= *(True|False|TRUE|FALSE|yes|no|on|off)\b", "write true or false in lower case"),
     (r"= *-?[0-9]+,[0-9]", "write decimals with a point, and thousands as 1_000"),
     (r"= *([A-Za-z/]|[0-9.]+ *[a-z])", "text and durations need quotes"),
+    (r"^ *```", "remove the ``` lines that were copied with it"),
     (r"^ *(;|//)", "a comment starts with #"),
     (r"^ *[\w-]+ *:", "write key = value"),
     (r"^ *[\w-]*[^\x00-\x7f]|^ *\[.*[^\x00-\x7f]", "a name with such letters needs quotes"),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Final, NamedTuple
 
 from agent.decode.numbers import to_number
@@ -50,6 +51,7 @@ def parse_path(path: str) -> tuple[str | Select, ...]:
     return tuple(steps)
 
 
+@lru_cache(maxsize=256)  # a thousand streams tend to share a few paths
 def path_getter(path: str) -> Getter:
     """A top-level key spelled just like the path, such as "pm2.5", is found without quotes."""
     try:

@@ -5,9 +5,9 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from agent.config.limits import MAX_CHANNELS
 from agent.config.model import Broker, SerialLine
 from agent.config.topics import check_filter, wildcards
+from agent.detect.settings import MOST_CHANNELS
 from agent.sniff.fields import Field, fields_of
 from agent.sniff.formats import Guess, guess_payloads
 from agent.streams.messages import Message
@@ -70,7 +70,7 @@ def broker_report(
     if broker.password and "password_file" not in login:
         source.append('# password_file = "broker.password"  # put the password in this file')
     notes = [f"# Only a retained value, which may be old: {t}" for t in guesses if t not in live]
-    if len(others) > MOST_STREAMS or len(single) > MAX_CHANNELS:
+    if len(others) > MOST_STREAMS or len(single) > MOST_CHANNELS:
         notes.insert(0, "# There is more than is shown: choose a narrower --topic.")
     return notes[:MOST_STREAMS] + source + streams
 
@@ -127,7 +127,7 @@ def _joined(guesses: dict[str, Guess]) -> list[str]:
 
 def _channels(stream: str, channels: list[_Channel]) -> list[str]:
     trusted = [channel for channel in channels if not channel.field.doubt] or channels
-    chosen = {id(channel) for channel in trusted[:MAX_CHANNELS]}
+    chosen = {id(channel) for channel in trusted[:MOST_CHANNELS]}
     lines, names = ["", f"[stream.{stream}.channels]"], list[str]()
     for channel in channels:
         names.append(_new_name(channel.words, names))

@@ -7,6 +7,7 @@ import select
 import socket
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import serial
@@ -48,6 +49,9 @@ def open_port(line: SerialLine, timeout: float | None = None) -> serial.Serial:
     if timeout is None:
         # Every other kind of port is waited for with poll(), and then read without blocking.
         timeout = LONGEST_WAIT if line.port.startswith("rfc2217") else 0
+    if os.path.realpath(line.port).startswith("/dev/pts/"):
+        # A pseudo-terminal, such as socat's, has no wire, and refuses to be told about one twice.
+        line = replace(line, data_bits=8, parity="none")
     port = serial.serial_for_url(
         line.port,
         do_not_open=True,

@@ -1,6 +1,7 @@
 """From what a device sent to a channel's value, in the user's units."""
 
 import struct
+from functools import lru_cache
 from math import inf, isfinite, nan
 
 from agent.config.model import Channel
@@ -63,6 +64,14 @@ class Converter:
     def _refuse(self, why: str) -> float:
         self.why = f"{self._channel.name}: {why}"
         return nan
+
+
+_shared_converter = lru_cache(maxsize=256)(Converter)
+
+
+def converter_for(channel: Channel, is_mode: bool) -> Converter:
+    """Only a counter remembers anything, so alike streams can share the others."""
+    return (Converter if channel.counter else _shared_converter)(channel, is_mode)
 
 
 def _sample(raw: object) -> str:

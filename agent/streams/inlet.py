@@ -10,7 +10,7 @@ from agent.decode.paths import ABSENT, Getter, leaves, path_getter, same_value
 from agent.decode.payload import Document
 from agent.decode.times import parse_time
 from agent.streams.assembly import Direct
-from agent.streams.channels import Converter
+from agent.streams.channels import converter_for
 from agent.streams.live import LiveStream
 from agent.streams.repeats import RepeatFilter
 from agent.text import printable
@@ -81,7 +81,7 @@ class Inlet:
         config = stream.config
         self.stream, self.layout = stream, layout
         channels = [config.channels[column] for column in layout.columns]
-        self._converters = [Converter(c, c.name == config.mode) for c in channels]
+        self._converters = [converter_for(c, c.name == config.mode) for c in channels]
         self._plain = all(converter.changes_nothing for converter in self._converters)
         self._whole = len(channels) == len(config.channels)
         self._incomplete = 0

@@ -4,6 +4,7 @@ from math import inf
 
 from agent.config.model import Stream
 
+NO_COLUMNS: frozenset[int] = frozenset()
 GAPS_TO_KNOW_A_RHYTHM = 100
 MARGIN = 10
 SHORTEST_LIMIT = 60.0
@@ -15,7 +16,7 @@ class Silence:
     """Without `stale_after`, the limit is ten times the longest gap that was no alarm."""
 
     __slots__ = (
-        "_all_at", "_any_at", "_config", "_fixed", "_heard_at", "_listening_since", "_own", "_poll",
+        "_all_at", "_any_at", "_channels_due", "_config", "_fixed", "_heard_at", "_listening_since", "_own", "_poll",
         "_raised_at", "_shortest", "_usable_at", "gaps", "longest_gap", "silent", "whole",
     )  # fmt: skip
 
@@ -32,10 +33,11 @@ class Silence:
         ]
         self._shortest = min(*self._own, self._fixed or SHORTEST_LIMIT)
         self._all_at = self._any_at = self._raised_at = -inf
+        self._channels_due = -inf
         self._heard_at = [-inf] * len(config.channels)
         self._usable_at = self._listening_since = inf
         self.gaps, self.longest_gap = 0, 0.0
-        self.silent: frozenset[int] = frozenset()
+        self.silent = NO_COLUMNS
         self.whole = False
         """Whether the stream as a whole is silent."""
 
@@ -92,14 +94,17 @@ class Silence:
         if self.whole:
             if self._any_at <= self._raised_at and limit < inf:
                 return
-            self.assume(frozenset())
+            self.assume(NO_COLUMNS)
             self._listening_since = now
         if now - max(self._any_at, self._listening_since) > limit:
             self.assume(frozenset(range(len(self._own))))
             self._raised_at = self._any_at
             self.skip_gap()
-        else:
+        elif self.silent or now >= self._channels_due:
             self.silent = frozenset(c for c in range(len(self._own)) if self._is_silent(c, now))
+            since = max(self._all_at, self._listening_since)
+            pairs = zip(self._heard_at, self._own, strict=True)
+            self._channels_due = min(max(heard, since) + own for heard, own in pairs)
 
     def _is_silent(self, column: int, now: float) -> bool:
         heard, limit = max(self._heard_at[column], self._all_at), self._own[column]

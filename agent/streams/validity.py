@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from agent.streams.silence import NO_COLUMNS
+
 SHORTEST_RUN = 3.0
 """Seconds. A board's start-up chatter is over sooner."""
 GOOD_TO_CLEAR = 3
@@ -21,7 +23,7 @@ class Validity:
     def __init__(self, needed: int) -> None:
         self._needed = needed
         self.runs: dict[int, _Run] = {}
-        self.invalid: frozenset[int] = frozenset()
+        self.invalid = NO_COLUMNS
 
     def bad(self, column: int, at: float, reason: str) -> None:
         run = self.runs.get(column) or self.runs.setdefault(column, _Run(at))

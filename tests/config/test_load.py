@@ -64,6 +64,20 @@ def test_a_config_saved_by_notepad(tmp_path, mark, encoding, line_end):
     assert any("Windows-1252" in note for note in config.notes) == (encoding == "cp1252")
 
 
+@pytest.mark.parametrize("encoding", ["gbk", "cp932", "cp949", "cp1251"])
+def test_another_code_page_is_harmless_in_a_comment_and_refused_in_a_value(tmp_path, encoding):
+    (tmp_path / "c.toml").write_bytes(f"# жидкий\n{LEAST}".encode(encoding))
+    assert load(tmp_path / "c.toml").streams == parse(LEAST).streams
+    (tmp_path / "c.toml").write_bytes(LEAST.replace('"t"', '"жидкий"').encode(encoding))
+    with pytest.raises(ConfigError, match=r"line 5.*save it as UTF-8"):
+        load(tmp_path / "c.toml")
+
+
+def test_one_stray_byte_does_not_spoil_the_utf_8_around_it(tmp_path):
+    (tmp_path / "c.toml").write_bytes(b"# caf\xe9\n" + SAMPLE.encode())
+    assert load(tmp_path / "c.toml").streams == parse(SAMPLE).streams
+
+
 def test_broker_addresses():
     assert parse_broker("mqtts://[::1]") == Broker("::1", 8883, tls=True)
     assert parse_broker("mqtts://[::1]").url == "mqtts://[::1]:8883"

@@ -106,6 +106,12 @@ def test_the_limits_on_streams_and_on_the_file(tmp_path):
     fleet = AB + 'topic = "+"\nmax_devices = 6000\n'
     [message] = mistakes(MQTT + fleet + fleet.replace(".s]", ".t]"))
     assert message == "stream: 12000 streams, max_devices included; the limit is 10000"
+    many = (AB.replace(".s]", f".s{n}]") + 'topic = "+"\nmax_devices = 1\n' for n in range(257))
+    assert mistakes(MQTT + "".join(many)) == [
+        "stream: 257 topics with a wildcard; the limit is 256"
+    ]
+    sources = "".join(MQTT.replace(".in]", f".in{n}]") for n in range(64))
+    assert mistakes(GOOD + sources) == ["source: 65 sources; the limit is 64"]
     (tmp_path / "c.toml").write_text("#" * (MAX_FILE_BYTES + 1))
     with pytest.raises(ConfigError, match="larger than"):
         load(tmp_path / "c.toml")

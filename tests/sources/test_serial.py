@@ -67,6 +67,13 @@ def test_the_line_settings_reach_the_port(device):
     assert (speed, flags & termios.CSTOPB) == (termios.B9600, termios.CSTOPB)
 
 
+def test_a_pseudo_terminal_can_be_opened_again_with_parity(device):
+    for _ in range(2):
+        with Running(config(device.path, 'parity = "even"')) as running:
+            running.until(lambda: running.link.reason != "not connected yet")
+            assert running.link.up
+
+
 def test_a_port_that_is_taken_or_is_no_port_says_so(device, tmp_path):
     with Running(config(device.path)) as first:
         first.until_up()
@@ -92,6 +99,7 @@ def test_a_socket_server_that_is_absent_and_then_hangs_up():
                 running.until_down("closed by the server")
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
 def test_an_rfc2217_server_is_given_parity_and_dtr():
     remote = serial.serial_for_url("loop://")
     with socket.create_server(("127.0.0.1", 0)) as server:

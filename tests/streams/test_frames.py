@@ -134,6 +134,13 @@ def test_each_device_joins_its_own_topics_on_a_clock():
     assert rig.now == START + 10
 
 
+def test_each_device_has_a_counter_of_its_own():
+    rig = Rig(MQTT + stream("channels = { a = { counter = true } }", topic="+"))
+    for device, count in (("x", 0), ("y", 500), ("x", 2), ("y", 510)):
+        rig.send({"a": count}, topic=device, gap=1)
+    assert (rig.rows("s.x"), rig.rows("s.y")) == ([[1]], [[5]])
+
+
 def test_hostile_device_names_become_safe_and_stay_apart():
     names = ["..", "", "a b", "a_b", "a\nb", "\x1b[2J", "=1+1", "ä", "x" * 500, "x" * 501, "a.b"]
     labels = [device_label([name]) for name in names] + [device_label(["a", "b"])]
