@@ -5,11 +5,15 @@ import sys
 from pathlib import Path
 
 from agent.config.load import ConfigError, load
-from agent.config.memory import stream_memory
 from agent.config.model import DEFAULT_PATH, Config, MqttSource, SerialSource, SourceConfig, Stream
+from agent.detect.detector import memory_needed
+from agent.store.recorder import frames_before
 from agent.text import printable
 
 _STREAMS_SHOWN = 50
+# Config, routing, life cycle and retained state, in bytes, as measured in the running daemon.
+_FOR_A_STREAM = 8000
+_FOR_A_CHANNEL = 500
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +35,17 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
+def predicted_memory(config: Config) -> int:
+    """Bytes for all the streams, with every wildcard at its cap and every mode in use."""
+    recorded, total = frames_before(config), 0
+    for stream in config.streams.values():
+        channels = len(stream.channels)
+        detector = memory_needed(channels, stream.mode is not None)
+        recorder = recorded * (1 + channels) * 8
+        total += stream.most * (detector + recorder + _FOR_A_STREAM + _FOR_A_CHANNEL * channels)
+    return total
+
+
 def _summary(config: Config) -> list[str]:
     lines = [f"  alarms go to {config.upstream.broker.url} under driftbell/{config.agent.id}/"]
     lines += [f"  source {name}: {_place(source)}" for name, source in config.sources.items()]
@@ -39,7 +54,7 @@ def _summary(config: Config) -> list[str]:
     if len(streams) > _STREAMS_SHOWN:
         lines.append(f"  and {len(streams) - _STREAMS_SHOWN} more streams")
     count = sum(stream.most for stream in streams)
-    memory = sum(stream.most * stream_memory(stream) for stream in streams)
+    memory = predicted_memory(config)
     at_most = any(stream.wildcard or stream.mode for stream in streams)
     lines.append(
         f"Memory for {count} stream{'s' * (count > 1)}: {'up to' if at_most else 'about'} "

@@ -13,7 +13,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 FALLBACK = "Windows-1252"
-_NOT_UTF_8 = re.compile("[\udc80-\udcff]+")
+_NOT_UTF_8 = re.compile("[\udc80-\udcff]")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
+_COMMENT = re.compile(r"(?<!\S)#.*")
+# Western text has a lone sign (°C) or two letters (Größe); other scripts come in longer runs.
+_WESTERN = re.compile("[\xa0-\xff€‰\u2013\u2019\u201c\u201d]|[À-ÿ]{2}")
 
 
 def read_text(path: Path, limit: int) -> tuple[str, bool]:
@@ -33,24 +37,13 @@ def read_text(path: Path, limit: int) -> tuple[str, bool]:
     except UnicodeDecodeError:
         raise ValueError(f"is damaged {encoding.upper()}: save it as UTF-8") from None
     text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
-    if not _NOT_UTF_8.search(text):
-        return text, False
-    for number, line in enumerate(text.split("\n"), 1):
-        if not all(map(_looks_western, _NOT_UTF_8.findall(line.partition("#")[0]))):
-            raise ValueError(
-                f"is in a code page that cannot be told (line {number}): save it as UTF-8"
-            )
-    return _NOT_UTF_8.sub(lambda run: _as_western(run[0]), text), True
-
-
-def _as_western(run: str) -> str:
-    return run.encode("utf-8", "surrogateescape").decode(FALLBACK, "replace")
-
-
-def _looks_western(run: str) -> bool:
-    """Western text has a lone sign (°C) or two letters (Größe); other scripts come in runs."""
-    text = _as_western(run)
-    return text != "\ufffd" if len(text) == 1 else len(text) == 2 and text.isalpha()
+    if not _NOT_UTF_8.search(_COMMENT.sub("", text)):
+        return _NOT_UTF_8.sub("?", text), False
+    text = text.encode("utf-8", "surrogateescape").decode(FALLBACK, "replace")
+    for number, line in enumerate(_COMMENT.sub("", text).split("\n"), 1):
+        if not all(map(_WESTERN.fullmatch, _NOT_ASCII.findall(line))):
+            raise ValueError(f"is in an unknown code page (line {number}): save it as UTF-8")
+    return text, True
 
 
 def _encoding_of(data: bytes) -> str:

@@ -184,24 +184,28 @@ class Stream:
         """How many running streams this can become."""
         return self.max_devices if self.wildcard else 1
 
-    def meaning(self) -> str:
-        """A fingerprint of the settings whose change makes what was learned useless.
-
-        Saved state holds it, so its recipe must not change: a new setting may join only where it
-        differs from its default.
-        """
+    def origin(self) -> list[object]:
+        """The settings that decide where each number in a frame comes from."""
         columns = [
             [c.name, c.path, c.topic or self.topic, float(c.scale), float(c.offset)]
             + [c.counter, c.aggregate]
             + ([r.address, r.table, r.type, r.word_order] if (r := c.register) else [])
             for c in self.channels
         ]
-        learn = f"{self.learn.seconds:.3f}s" if isinstance(self.learn, Duration) else self.learn
         every = self.every and f"{self.every.seconds:.3f}s"
-        origin = [self.source, sorted(self.match), self.unit_id, every, columns]
+        return [self.source, sorted(self.match), self.unit_id, every, columns]
+
+    def meaning(self) -> str:
+        """A fingerprint of the settings whose change makes what was learned useless.
+
+        Saved state holds it, so its recipe must not change, nor that of `origin`: a new setting
+        may join only where it differs from its default.
+        """
+        learn = f"{self.learn.seconds:.3f}s" if isinstance(self.learn, Duration) else self.learn
         learning = [learn, self.history and self.history.name, sorted(self.context), self.mode]
         method = [self.method, self.bet, self.rule, self.window, self.significance]
-        return hashlib.sha256(json.dumps([origin, learning, method]).encode()).hexdigest()[:16]
+        recipe = json.dumps([self.origin(), learning, method])
+        return hashlib.sha256(recipe.encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,23 +14,23 @@ Emit = Callable[[list[float], list[bool] | None, float], None]
 class Direct:
     """Each payload is a frame, and what it lacks is missing."""
 
-    __slots__ = ("_emit",)
+    __slots__ = ("emit",)
 
     def __init__(self, emit: Emit) -> None:
-        self._emit = emit
+        self.emit = emit
 
     def put(self, columns: tuple[int, ...], values: Values, at: float) -> None:
-        self._emit([nan if value is None else value for value in values], None, at)
+        self.emit([nan if value is None else value for value in values], None, at)
 
     def hold(self, columns: tuple[int, ...], values: Values) -> None:
         """Nothing is held here."""
 
 
 class _Holding:
-    __slots__ = ("_emit", "_fresh", "_latest")
+    __slots__ = ("_fresh", "_latest", "emit")
 
     def __init__(self, config: Stream, emit: Emit) -> None:
-        self._emit = emit
+        self.emit = emit
         self._latest = [nan] * len(config.channels)
         self._fresh = [0] * len(config.channels)
 
@@ -41,7 +41,7 @@ class _Holding:
                 self._latest[column] = value
 
     def _close(self, row: list[float], at: float) -> None:
-        self._emit(row, [not count for count in self._fresh], at)
+        self.emit(row, [not count for count in self._fresh], at)
         self._fresh = [0] * len(row)
 
 

@@ -39,6 +39,9 @@ class Converter:
             None,
         )
 
+    def continue_from(self, old: "Converter") -> None:
+        self._count, self._counted_at = old._count, old._counted_at
+
     def convert(self, raw: object, seconds: float) -> float | None:
         """NaN for an unusable value; None for a sound one that gives no rate yet."""
         channel = self._channel

@@ -76,6 +76,15 @@ class Feed:
             if any(inlet in gone for _, inlets in route for inlet in inlets):
                 del self._routes[topic]
 
+    def continue_from(self, old: "Feed") -> None:
+        self.counters, self.rejected, self.reason = old.counters, old.rejected, old.reason
+        for name, stream in self.streams.items():
+            earlier = old.streams.get(name)
+            if earlier and earlier.config.origin() == stream.config.origin():
+                stream.continue_from(earlier)
+                for topic, inlet in self.inlets[name].items():
+                    inlet.continue_from(old.inlets[name][topic])
+
     def port_decoder(self) -> CsvDecoder | None:
         """The decoder of a serial CSV source, whose heading may never be sent again."""
         route = self._routes.get("") or self._find_route("", None, True)

@@ -136,6 +136,11 @@ class Inlet:
         self.stream.rejected += 1
         self.stream.reason = reason
 
+    def continue_from(self, old: "Inlet") -> None:
+        if self.layout.config.time == old.layout.config.time:
+            for converter, earlier in zip(self._converters, old._converters, strict=True):
+                converter.continue_from(earlier)
+
     def _notice_absence(self, raws: Sequence[object], document: Document) -> None:
         """Fields may come and go, but one that has never come is worth one word: a wrong path?"""
         self._incomplete += 1

@@ -106,9 +106,20 @@ class LiveStream:
         """Take a condition as reported already, so that its end is reported too."""
         names = self.config.names
         columns = frozenset(c for c, name in enumerate(names) if name in channels or not channels)
-        (self.silence if cause == "stale" else self.validity).assume(columns)
+        if cause == "stale" and not self.silence.silent:
+            self.silence.assume(columns)
+        elif cause == "invalid" and not self.validity.invalid:
+            self.validity.assume(columns)
         named = tuple(names[column] for column in sorted(columns))
         self.standing[cause] = Condition(self.name, cause, True, since_ms, named)
+
+    def continue_from(self, old: "LiveStream") -> None:
+        """Take over the held values, timers and counts of a stream that reads the same things."""
+        old.silence.take_limits(self.silence)
+        old.validity.needed, old.assembler.emit = self.validity.needed, self.emit
+        self.silence, self.validity, self.assembler = old.silence, old.validity, old.assembler
+        self.rejected, self.reason, self._frames = old.rejected, old.reason, old._frames
+        self._last_ms, self._rate, self._rate_from = old._last_ms, old._rate, old._rate_from
 
     def stats(self) -> StreamStats:
         rate = None if self.silence.whole else self._rate

@@ -1,6 +1,6 @@
 """All the streams of a config. It does no I/O, and is told the time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from math import inf
 from typing import Any
 
@@ -118,11 +118,18 @@ class Router:
         elif cause in ("stale", "invalid") and self.adopt(name) and (stream := self._find(name)):
             stream.assume("stale" if cause == "stale" else "invalid", since_ms, channels)
 
-    def adopt_links(self, old: "Router", sources: Iterable[str]) -> None:
-        """After a reload: these sources were left running, and will not announce themselves."""
-        for name in sources:
-            if name in self._feeds and name in old._feeds:
+    def continue_from(self, old: "Router", running: Collection[str]) -> None:
+        """For a reload, after `restore`: carry on where `old`, which must not be used again, was.
+
+        `running` names the sources that were left alone, and so will not announce themselves.
+        """
+        for name in self._feeds.keys() & old._feeds.keys():
+            self._feeds[name].continue_from(old._feeds[name])
+            if name in running:
                 self._feeds[name].link.continue_from(old._feeds[name].link)
+        self._clocks_cover, self._told = -1, old._told
+
+    adopt_links = continue_from
 
     def snapshot(self) -> dict[str, Any]:
         """What must outlive a restart: devices, rhythms, payload times and CSV headings.

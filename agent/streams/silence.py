@@ -16,30 +16,26 @@ class Silence:
     """Without `stale_after`, the limit is ten times the longest gap that was no alarm."""
 
     __slots__ = (
-        "_all_at", "_any_at", "_channels_due", "_config", "_fixed", "_heard_at", "_listening_since", "_own", "_poll",
-        "_raised_at", "_shortest", "_usable_at", "gaps", "longest_gap", "silent", "whole",
+        "_all_at", "_any_at", "_channels_due", "_config", "_fixed", "_heard_at",
+        "_listening_since", "_own", "_poll", "_raised_at", "_shortest", "_usable_at", "gaps",
+        "longest_gap", "silent", "whole",
     )  # fmt: skip
 
     def __init__(self, config: Stream, poll: float | None) -> None:
-        self._config = config
-        self._fixed = config.stale_after.seconds if config.stale_after else None
-        rest = self._fixed or PATIENT_LIMIT
         self._poll = poll
-        self._own = [
-            channel.stale_after.seconds
-            if channel.stale_after
-            else (inf if channel.name == config.mode else rest)
-            for channel in config.channels
-        ]
-        self._shortest = min(*self._own, self._fixed or SHORTEST_LIMIT)
-        self._all_at = self._any_at = self._raised_at = -inf
         self._channels_due = -inf
+        self._set_limits(config)
+        self._all_at = self._any_at = self._raised_at = -inf
         self._heard_at = [-inf] * len(config.channels)
         self._usable_at = self._listening_since = inf
         self.gaps, self.longest_gap = 0, 0.0
         self.silent = NO_COLUMNS
         self.whole = False
         """Whether the stream as a whole is silent."""
+
+    def take_limits(self, other: "Silence") -> None:
+        self._poll = other._poll
+        self._set_limits(other._config)
 
     @property
     def limit(self) -> float:
@@ -105,6 +101,18 @@ class Silence:
             since = max(self._all_at, self._listening_since)
             pairs = zip(self._heard_at, self._own, strict=True)
             self._channels_due = min(max(heard, since) + own for heard, own in pairs)
+
+    def _set_limits(self, config: Stream) -> None:
+        self._config = config
+        self._fixed = config.stale_after.seconds if config.stale_after else None
+        self._own = [
+            channel.stale_after.seconds
+            if channel.stale_after
+            else (inf if channel.name == config.mode else self._fixed or PATIENT_LIMIT)
+            for channel in config.channels
+        ]
+        self._shortest = min(*self._own, self._fixed or SHORTEST_LIMIT)
+        self._channels_due = -inf
 
     def _is_silent(self, column: int, now: float) -> bool:
         heard, limit = max(self._heard_at[column], self._all_at), self._own[column]

@@ -18,10 +18,10 @@ class _Run:
 
 
 class Validity:
-    __slots__ = ("_needed", "invalid", "runs")
+    __slots__ = ("invalid", "needed", "runs")
 
     def __init__(self, needed: int) -> None:
-        self._needed = needed
+        self.needed = needed
         self.runs: dict[int, _Run] = {}
         self.invalid = NO_COLUMNS
 
@@ -46,7 +46,7 @@ class Validity:
         self.invalid |= {
             column
             for column, run in self.runs.items()
-            if run.bad >= self._needed and run.since <= begun_by
+            if run.bad >= self.needed and run.since <= begun_by
         }
 
     def since(self) -> float:

@@ -129,7 +129,10 @@ def test_check_counts_a_wildcard_at_its_cap(tmp_path, capsys):
         return int(re.search(r"(\d+) KiB", capsys.readouterr().out)[1])
 
     fleet = LEAST.replace('"t"', '"t/+"\nmax_devices = 50')
-    assert predicted(fleet) == pytest.approx(50 * predicted(LEAST), abs=25)
+    spelled_out = LEAST + "".join(
+        LEAST[LEAST.index("[stream") :].replace(".s]", f".s{n}]") for n in range(49)
+    )
+    assert predicted(fleet) == predicted(spelled_out) > 10 * predicted(LEAST)
 
 
 def test_check_passes_a_credential_that_only_the_service_has(tmp_path, capsys):

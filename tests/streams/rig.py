@@ -36,6 +36,11 @@ class Rig:
     def wall_ms(self):
         return WALL_MS + round(1000 * (self.now - START))
 
+    def reload(self, toml):
+        old, self.router = self.router, Router(parse(toml))
+        self.router.restore(old.snapshot())
+        self.router.continue_from(old, [self.source])
+
     def link(self, up, reason=""):
         self._feed(Delivery(self.source, links=[LinkChange(up, reason, self.now)]))
 

@@ -150,10 +150,3 @@ def test_conditions_from_before_a_restart_stand_until_they_are_over():
     rig.send(GOOD, GOOD, GOOD, gap=1)
     assert rig.told()[1:] == [CLEARED, ("invalid", False, "b")]
     assert [condition.since_ms for condition in rig.conditions] == [5, 6, 7]
-
-
-def test_a_reload_keeps_the_links_that_were_left_running():
-    old, new = Rig(MQTT + stream(AB)), Rig(MQTT + stream(AB), up=False)
-    new.router.adopt_links(old.router, ["in"])
-    new.wait(30)
-    assert (new.told(), new.router.links()["in"].up) == ([], True)

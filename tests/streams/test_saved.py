@@ -50,3 +50,25 @@ def test_a_damaged_or_newer_snapshot_changes_nothing(damage):
     with pytest.raises(ValueError, match="cannot be read"):
         router.restore(json.loads(FIXTURE.read_text()) | damage)
     assert router.streams() == {}
+
+
+HELD = MQTT + stream('every = "10s"\nchannels = { a = {}, n = { counter = true } }', topic="+")
+
+
+def test_a_reload_keeps_held_values_counters_timers_and_links():
+    rig = Rig(HELD)
+    rig.send({"a": 5, "n": 0}, "???", gap=5)
+    rig.reload(HELD + 'stale_after = "25s"\nlearn = 50')
+    rig.send({"n": 20}, gap=10)
+    assert (rig.rows("s.t"), rig.stats("s.t").frames) == ([[5, None], [5, 2]], 2)
+    assert (rig.stats("s.t").rejected, rig.told()) == (1, [])
+    rig.wait(12)
+    assert rig.told() == [("stale", True, "a")]
+
+
+def test_a_reload_drops_held_values_whose_meaning_changed():
+    rig = Rig(HELD)
+    rig.send({"a": 5, "n": 0}, gap=1)
+    rig.reload(HELD.replace("a = {}", "a = { scale = 10 }"))
+    rig.send({"n": 1}, {"n": 2}, gap=5)
+    assert rig.rows("s.t") == [[None, 0.2]]
