@@ -106,7 +106,11 @@ def _stream(name: str, keys: Keys, guess: Guess) -> list[str]:
     rate = f", {guess.rate:.3g} a second" if guess.rate else ""
     refused = f"; {guess.refused} not understood" if guess.refused else ""
     lines = ["", f"# Format {guess.format}: {len(guess.documents)} frames{rate}{refused}"]
-    lines += [f"# Not a number: {f.path}, {_seen(f)}" for f in fields if not f.is_value][:10]
+    lines += [
+        f"# Not a channel: {f.path} is {printable(str(f.samples[-1]), 40)}"
+        for f in fields
+        if not f.is_value
+    ][:10]
     lines += _table(f"stream.{name}", keys)[1:]
     for field in [field for field in fields if field.is_time and field.path][:1]:
         lines.append(f"# time = {_toml(field.path)}  # skips readings that are sent again")
@@ -138,9 +142,10 @@ def _channels(stream: str, channels: list[_Channel]) -> list[str]:
 
 
 def _seen(field: Field) -> str:
-    latest = field.samples[-3:]
-    text = ", ".join(f"{v:.7g}" if type(v) is float else printable(str(v), 40) for v in latest)
-    if len(numbers := field.numbers) > len(latest) and not field.is_time:
+    latest = (f"{v:.7g}" if type(v) is float else printable(str(v), 40) for v in field.samples[-3:])
+    text = ", ".join(dict.fromkeys(latest))
+    numbers = field.numbers
+    if len(numbers) > 3 and min(numbers) < max(numbers):
         text += f" (from {min(numbers):.7g} to {max(numbers):.7g})"
     return text
 

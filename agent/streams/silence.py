@@ -17,8 +17,8 @@ class Silence:
 
     __slots__ = (
         "_all_at", "_any_at", "_channels_due", "_config", "_fixed", "_heard_at",
-        "_listening_since", "_own", "_poll", "_raised_at", "_shortest", "_usable_at", "gaps",
-        "longest_gap", "silent", "whole",
+        "_listening_since", "_outage", "_own", "_poll", "_raised_at", "_shortest", "_usable_at",
+        "gaps", "longest_gap", "silent", "whole",
     )  # fmt: skip
 
     def __init__(self, config: Stream, poll: float | None) -> None:
@@ -28,7 +28,7 @@ class Silence:
         self._all_at = self._any_at = self._raised_at = -inf
         self._heard_at = [-inf] * len(config.channels)
         self._usable_at = self._listening_since = inf
-        self.gaps, self.longest_gap = 0, 0.0
+        self.gaps, self.longest_gap, self._outage = 0, 0.0, 0.0
         self.silent = NO_COLUMNS
         self.whole = False
         """Whether the stream as a whole is silent."""
@@ -90,6 +90,7 @@ class Silence:
         if self.whole:
             if self._any_at <= self._raised_at and limit < inf:
                 return
+            self._note_outage(self._any_at - self._raised_at)
             self.assume(NO_COLUMNS)
             self._listening_since = now
         if now - max(self._any_at, self._listening_since) > limit:
@@ -101,6 +102,16 @@ class Silence:
             since = max(self._all_at, self._listening_since)
             pairs = zip(self._heard_at, self._own, strict=True)
             self._channels_due = min(max(heard, since) + own for heard, own in pairs)
+
+    def _note_outage(self, seconds: float) -> None:
+        """Two like silences in a row are a habit, as of a device that sends in bursts."""
+        if (
+            0 < seconds < inf
+            and self._outage / 2 <= seconds <= self._outage * 2
+            and not self._fixed
+        ):
+            self.longest_gap = max(self.longest_gap, 2 * seconds / MARGIN)
+        self._outage = seconds
 
     def _set_limits(self, config: Stream) -> None:
         self._config = config

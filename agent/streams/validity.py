@@ -6,6 +6,7 @@ from agent.streams.silence import NO_COLUMNS
 
 SHORTEST_RUN = 3.0
 """Seconds. A board's start-up chatter is over sooner."""
+LONGEST_RUN = 900.0
 GOOD_TO_CLEAR = 3
 
 
@@ -42,7 +43,7 @@ class Validity:
 
     def review(self, now: float, longest_gap: float) -> None:
         """Text between a slow device's readings is no fault, so a run must outlast their gaps."""
-        begun_by = now - max(SHORTEST_RUN, 2 * longest_gap)
+        begun_by = now - max(SHORTEST_RUN, min(2 * longest_gap, LONGEST_RUN))
         self.invalid |= {
             column
             for column, run in self.runs.items()

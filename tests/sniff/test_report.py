@@ -50,8 +50,8 @@ def test_each_device_gets_a_config_that_reads_it(title):
 def test_it_shows_format_rate_fields_and_samples():
     text = from_port(b"ms,Flow rate,state\n", *(b"%d,%d.5,run\n" % (n, n % 2) for n in range(12)))
     assert "# Format csv: 12 frames, 2 a second" in text
-    assert 'rate = { path = "1" }  # 1.5, 0.5, 1.5 (from 0.5 to 1.5)' in text
-    assert "# Not a number: 2, run" in text
+    assert 'rate = { path = "1" }  # 1.5, 0.5 (from 0.5 to 1.5)' in text
+    assert "# Not a channel: 2 is run" in text
     assert "only rises" in text
     config = parse(text)
     assert (config.streams["device"].names, config.sources["port"].line) == (("rate",), LINE)

@@ -60,6 +60,16 @@ def test_without_a_setting_a_steady_stream_is_missed_within_a_minute():
         rig.wait(5 * HOUR)
 
 
+def test_without_a_setting_a_device_that_sends_in_bursts_does_not_chatter():
+    rig = Rig(MQTT + stream(AB))
+    for _ in range(6):
+        rig.send(*[GOOD] * 150, gap=0.1)
+        rig.wait(600)
+    assert rig.told() == [RAISED, CLEARED] * 2
+    rig.wait(2 * HOUR)
+    assert rig.told()[4:] == [RAISED]
+
+
 def test_without_a_setting_an_hour_of_silence_can_be_normal():
     rig = Rig(MQTT + stream(AB))
     for _ in range(6):
