@@ -7,15 +7,13 @@ operator's commands in every 100,000, and a reload in every million.
 """
 
 import argparse
-import json
-import socket
 import sys
-import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-
+from benchmarks.speed import traffic
+from benchmarks.speed.processes import mqtt_config, scratch, stream_table
+from firmware_bridge.simulator import CHANNELS
 from tests.support.broker import Mosquitto
 from tests.support.daemon import Daemon, Plant, PtyDevice
 
@@ -24,45 +22,26 @@ WARM_UP_SHARE = 0.1
 BATCH = 1000
 BATCHES_A_ROUND = 50
 ROUNDS_A_RELOAD = 10
-TOML = """
-[source.panel]
-type = "serial"
-port = "{device}"
-
-[source.local]
-type = "mqtt"
-broker = "{broker}"
-
-[stream.pump]
-source = "panel"
-channels = ["a", "b", "c", "d"]
-
-[stream.boiler]
-source = "local"
-topic = "boiler"
-channels = ["a", "b", "c", "d"]
-"""
+SERIAL = '[source.panel]\ntype = "serial"\nport = "{port}"\n'
+LINE = ",".join(f"{name}:%g" for name in CHANNELS).encode() + b"\n"
 
 
-def publish_packet(payload):
-    """Stock paho would take longer to send a frame than the daemon takes to handle it."""
-    body = b"\0\6boiler" + payload
-    return bytes([0x30, len(body)]) + body
-
-
-def run_round(daemon, device, sender, random):
+def run_round(daemon, device, wire, number):
     for batch in range(BATCHES_A_ROUND):
-        rows = random.normal([3, 50, 900, -4], [0.1, 1, 20, 0.5], (BATCH, 4)).round(3)
-        if batch == BATCHES_A_ROUND // 2:
-            rows[:, 1] += 10
+        is_faulty = batch == BATCHES_A_ROUND // 2
+        rows = traffic.healthy_rows(BATCH, seed=number * BATCHES_A_ROUND + batch)
+        rows[:, 0] += 10 * is_faulty
         expected = {name: s["frames"] + BATCH for name, s in daemon.status()["stream"].items()}
-        payloads = [json.dumps(dict(zip("abcd", row, strict=True))).encode() for row in rows]
-        sender.sendall(b"".join(map(publish_packet, [b"???", *payloads])))
-        device.write(b"\n???\n" + b"".join(b"a:%g,b:%g,c:%g,d:%g\n" % tuple(row) for row in rows))
+        wire.sendall(b"".join(traffic.packet(0, p) for p in [b"???", *traffic.payloads(rows)]))
+        device.write(b"\n???\n" + b"".join(LINE % tuple(row) for row in rows.tolist()))
         for name, count in expected.items():
             daemon.wait_frames(name, count)
-            if batch == BATCHES_A_ROUND // 2:
+            if is_faulty:
                 daemon.command("ack", name)
+
+
+def config(broker, device):
+    return mqtt_config(broker, 1) + SERIAL.format(port=device.path) + stream_table("pump", "panel")
 
 
 def main():
@@ -70,27 +49,25 @@ def main():
     parser.add_argument("--frames", type=int, default=10_000_000)
     a_round = 2 * BATCH * BATCHES_A_ROUND
     rounds = max(2, parser.parse_args().frames // a_round)
-    random, resident, began = np.random.default_rng(0), [], time.monotonic()
+    resident, began = [], time.monotonic()
     with (
-        tempfile.TemporaryDirectory() as folder,
+        scratch() as folder,
         Mosquitto() as broker,
         Plant(broker.port) as plant,
         PtyDevice(Path(folder, "tty")) as device,
-        Daemon(folder, TOML.format(device=device.path, broker=broker.url), broker.port) as daemon,
-        socket.create_connection((broker.host, broker.port)) as sender,
+        Daemon(folder, config(broker, device), broker.port) as daemon,
+        traffic.connect(broker) as wire,
     ):
-        connect = b"\0\4MQTT\4\2\0\0\0\4soak"
-        sender.sendall(bytes([0x10, len(connect)]) + connect)
         daemon.wait_links()
         for number in range(rounds):
-            run_round(daemon, device, sender, random)
+            run_round(daemon, device, wire, number)
             resident.append(1024 * daemon.resident_kib())
             if number % ROUNDS_A_RELOAD == 0:
                 print(f"{(number + 1) * a_round:>12,} frames {resident[-1]:>12,} bytes", flush=True)
                 daemon.reload()
         status = daemon.status()
         daemon.stop()
-        events = len(plant.alarms("pump")) + len(plant.alarms("boiler"))
+        events = len(plant.alarms("pump")) + len(plant.alarms("s0"))
     warm = resident[max(0, round(WARM_UP_SHARE * rounds) - 1) :]
     spread = max(warm) - min(warm)
     print(

@@ -3,16 +3,12 @@
     python -m benchmarks.wear
 
 The daemon's own pipeline, outbox and files run through a day on a simulated clock. The bytes are
-the kernel's count of what the process sent to storage, so the temporary folder must be on a disk.
+the kernel's count of what the process sent to storage, under /var/tmp.
 """
 
-import json
 import sys
-import tempfile
 import time
 from pathlib import Path
-
-import numpy as np
 
 from agent.config.load import parse
 from agent.daemon.clock import Clock
@@ -21,14 +17,16 @@ from agent.daemon.pipeline import Pipeline
 from agent.streams.messages import Delivery, LinkChange
 from agent.uplink.outbox import Outbox
 from agent.uplink.publisher import Publisher
+from benchmarks.speed import traffic
+from benchmarks.speed.processes import scratch, stream_table
 
 LIMIT_BYTES = 10_000_000
 DAY = 86_400
 NAMES = [f"pump{number}" for number in range(10)]
 CASES = {
-    "first day, learn = 1000": ("1000", ()),
-    "first day, one fault on every stream": ("1000", range(40_000, 40_600)),
-    'learning all day, learn = "7d"': ('"7d"', ()),
+    "first day, learn = 1000": ("1000", slice(0)),
+    "first day, one fault on every stream": ("1000", slice(40_000, 40_600)),
+    'learning all day, learn = "7d"': ('"7d"', slice(0)),
 }
 
 
@@ -38,27 +36,27 @@ def written():
 
 
 def make_config(folder, learn):
-    stream = f'source = "local"\nchannels = ["a", "b", "c", "d"]\nlearn = {learn}\n'
+    tables = (stream_table(name, "local", f'topic = "{name}"\nlearn = {learn}') for name in NAMES)
     return parse(
-        f'[agent]\nstate_dir = "{folder}"\n[source.local]\ntype = "mqtt"\n'
-        + "".join(f'[stream.{name}]\ntopic = "{name}"\n{stream}' for name in NAMES)
+        f'[agent]\nstate_dir = "{folder}"\n[source.local]\ntype = "mqtt"\n' + "".join(tables)
     )
 
 
 def run_day(config, faulty):
     """Returns the number of events. The publisher is never started: this stands in for it."""
-    random, clock, events = np.random.default_rng(0), Clock(), 0
+    days = [traffic.healthy_rows(DAY, seed) for seed in range(len(NAMES))]
+    for rows in days:
+        rows[faulty, 0] += 10
+    clock, events = Clock(), 0
     outbox = Outbox(config.agent.state_dir, config.agent.outbox_limit)
     publisher = Publisher(config.agent, config.upstream, outbox, print)
     pipeline = Pipeline(config, Ledger(outbox, publisher), clock, lambda: None)
     pipeline.start(config, records_are_whole=True)
     pipeline.take([Delivery("local", links=[LinkChange(True, "", clock.now)])])
-    for second in range(DAY):
+    for payloads in zip(*map(traffic.payloads, days), strict=True):
         clock.now += 1
         clock.wall_ms += 1000
-        rows = random.normal([3, 50 + 10 * (second in faulty), 900, -4], [0.1, 1, 20, 0.5], (10, 4))
-        payloads = [json.dumps(dict(zip("abcd", row, strict=True))) for row in rows.tolist()]
-        messages = [(n, p.encode(), False, clock.now) for n, p in zip(NAMES, payloads, strict=True)]
+        messages = [(n, p, False, clock.now) for n, p in zip(NAMES, payloads, strict=True)]
         pipeline.take([Delivery("local", messages)])
         pipeline.sweep()
         pipeline.settle()
@@ -77,13 +75,13 @@ def run_day(config, faulty):
 def main():
     totals = []
     for title, (learn, faulty) in CASES.items():
-        with tempfile.TemporaryDirectory() as folder:
+        with scratch() as folder:
             before = written()
             events = run_day(make_config(folder, learn), faulty)
             totals.append(written() - before)
         print(f"{title}: {totals[-1]:,} bytes, {events} events (target: at most {LIMIT_BYTES:,})")
     if not all(totals):
-        sys.exit("nothing reached a disk: set TMPDIR to a folder that is on one")
+        sys.exit("nothing was counted: /var/tmp is not on a disk")
     return int(max(totals) > LIMIT_BYTES)
 
 

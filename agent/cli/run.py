@@ -45,6 +45,7 @@ def execute(args: argparse.Namespace) -> int:
     except ConfigError as error:
         print(error, file=sys.stderr)
         return 2
+    gc.collect()
     gc.freeze()  # the modules never go, so the collector need not look through them again
     try:
         Service(config, read, signals, Notifier(), handler.catch_up).run()

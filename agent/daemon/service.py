@@ -28,8 +28,10 @@ from agent.uplink.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
+# A block costs little more than one frame, so a busy loop lets messages gather: for a time that
+# bounds the latency, or up to about a number that bounds the memory.
 GATHER_SECONDS = 0.04
-"""A busy loop lets frames gather this long, since a block costs little more than one frame."""
+GATHER_MESSAGES = 150
 _WRITE_POLL_SECONDS = 0.01
 _DRAIN_SECONDS = 5.0
 
@@ -96,19 +98,21 @@ class Service:
         patience = _WRITE_POLL_SECONDS if self._pipeline.is_writing else 1.0
         deadline = min(self._pipeline.router.next_deadline(), self._next_sweep)
         self._inbox.wait(min(deadline - time.monotonic(), patience, self._notifier.watchdog_every))
+        previous = clock.now
         try:
-            was_busy = self._pass()
+            count = self._pass()
         except Exception as error:
             self._watchdog.failed(error)
             time.sleep(GATHER_SECONDS)
             return
-        self._watchdog.passed(clock.now, had_input=was_busy)
-        if was_busy and not self._is_behind:
-            time.sleep(max(0.0, clock.now + GATHER_SECONDS - time.monotonic()))
+        self._watchdog.passed(clock.now, had_input=count > 0)
+        if count and not self._is_behind:
+            gather = min(GATHER_SECONDS, (clock.now - previous) * GATHER_MESSAGES / count)
+            time.sleep(max(0.0, clock.now + gather - time.monotonic()))
 
-    def _pass(self) -> bool:
-        """Returns whether there was input."""
-        was_busy = self._take()
+    def _pass(self) -> int:
+        """Returns the number of messages that it handled."""
+        count = self._take()
         if self._signals.reload:
             self._signals.reload = False
             self._reload()
@@ -119,9 +123,9 @@ class Service:
             self._sweep()
         if self._pipeline.settle() or is_sweep:
             self._reporter.publish(self._publisher)
-        return was_busy
+        return count
 
-    def _take(self) -> bool:
+    def _take(self) -> int:
         batch = self._inbox.drain()
         self._is_behind = self._inbox.backlog > 0
         if step_ms := self._clock.read():
@@ -130,7 +134,7 @@ class Service:
             self._reporter.vitals.started_ms += step_ms
             self._pipeline.clock_stepped(step_ms)
         self._pipeline.take(batch)
-        return bool(batch)
+        return sum(len(share.messages) for share in batch)
 
     def _drain(self) -> None:
         """Handle what is queued, as far as a source that goes on sending allows."""

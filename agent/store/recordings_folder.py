@@ -1,6 +1,5 @@
 """Flight recordings as CSV files, in a folder whose size is capped."""
 
-import csv
 import io
 import time
 from collections.abc import Sequence
@@ -23,11 +22,7 @@ def file_name(stream: str, cause: str, time_ms: int) -> str:
 def as_csv(names: Sequence[str], table: NDArray[np.float64]) -> bytes:
     """`table` has Unix milliseconds in its first column."""
     text = io.StringIO()
-    # A spreadsheet would run a name such as "=cmd" as a formula.
-    header = ["'" + name if name[0] in "=+-@\t\r" else name for name in names]
-    csv.writer(text, lineterminator="\n").writerow(
-        ["timestamp" if "time" in names else "time", *header]
-    )
+    text.write(",".join(["timestamp" if "time" in names else "time", *map(_heading, names)]) + "\n")
     for row in table:
         time_ms, *values = row.tolist()
         cells = ",".join(repr(value) if value == value else "" for value in values)
@@ -65,6 +60,12 @@ class RecordingsFolder:
             oldest = next(iter(self._sizes))
             total -= self._sizes.pop(oldest)
             (self._folder / oldest).unlink(missing_ok=True)
+
+
+def _heading(name: str) -> str:
+    if name[0] in "=+-@\t\r":  # a spreadsheet would run it as a formula
+        name = "'" + name
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"\r\n') else name
 
 
 def _on_disk(size: int) -> int:

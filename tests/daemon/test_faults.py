@@ -163,3 +163,29 @@ Scribe._work = lambda self: 1 / 0
         problem = "internal error: the thread scribe has died"
         daemon.wait(lambda: problem in daemon.status()["problems"], "the report")
         assert "ZeroDivisionError" in daemon.log()
+
+
+def test_a_flood_is_dropped_and_counted_and_spares_a_quiet_stream(tmp_path, broker, plant, pump):
+    breakage = """
+import time
+from agent.sources.inbox import Inbox
+Inbox.__init__.__defaults__ = (400_000,)
+drain = Inbox.drain
+def held_up(inbox):
+    while os.path.exists(os.environ["BREAK"]):
+        if inbox.dropped["local"]:
+            os.remove(os.environ["BREAK"])
+        time.sleep(0.01)
+    return drain(inbox)
+Inbox.drain = held_up
+"""
+    with breakable(tmp_path, broker, breakage) as daemon:
+        daemon.wait_links()
+        (tmp_path / "break").touch()
+        pump.send(plant, "boiler", 3000)
+        pump.send(plant, "pump", 10)
+        daemon.wait_frames("pump", 10)
+        status = daemon.status()
+        assert status["dropped"] == 3000 - status["stream"]["boiler"]["frames"] > 0
+        assert status["source"]["local"]["dropped"] == status["dropped"]
+        assert "faster than they can be handled" in status["problems"][0]
