@@ -21,7 +21,8 @@ class Mirror:
         self._status_topic = topic(agent_id, "json", "status")
         self._units: dict[str, Mapping[str, str] | None] = {}
         will = Will(self._status_topic, _json(wire.OFFLINE))
-        self.courier = Courier(broker, f"driftbell-{agent_id}:json", will)
+        # With one colon this would be the client id of a source named "json".
+        self.courier = Courier(broker, f"driftbell-{agent_id}::json", will)
 
     def copy_of(self, entry: Entry) -> tuple[str, bytes]:
         alarm = wire.decode(entry.payload)

@@ -1,0 +1,148 @@
+"""Each fault is a function of the rig and a seeded random generator."""
+
+import contextlib
+import errno
+import resource
+import time
+
+from tests.support.waiting import wait_until
+
+YEAR = 365 * 86400
+
+
+def sigkill(rig, rng):
+    time.sleep(rng.uniform(0, 0.6))
+    rig.kill()
+    rig.daemon.start()
+
+
+def sigkill_while_starting(rig, rng):
+    rig.kill()
+    rig.daemon.start(wait=False)
+    time.sleep(rng.uniform(0.1, 0.8))
+    rig.kill()
+    rig.daemon.start()
+
+
+def broker_restart(rig, rng):
+    rig.broker.stop()
+    rig.wait_for_backlog()
+    if rng.random() < 0.5:
+        sigkill(rig, rng)
+    rig.broker.start()
+
+
+def stalled_connection(rig, rng):
+    """Half the time only the acknowledgements are lost, which forces a repeat."""
+    rig.wait_for_alarms()
+    rig.relay.stall(requests=rng.random() < 0.5)
+    rig.wait_for_backlog()
+    if rng.random() < 0.5:
+        sigkill(rig, rng)
+    rig.relay.cut()
+
+
+def stall_until_noticed(rig, rng):
+    rig.wait_for_alarms()
+    rig.relay.stall()
+    rig.wait_for_backlog()
+    wait_until(lambda: rig.daemon.status()["pending"] < 3, "the keep-alive to notice", timeout=120)
+
+
+def unplugged_port(rig, rng):
+    with rig.cable:
+        rig.device.unplug()
+    time.sleep(rng.uniform(0, 0.4))
+    if rng.random() < 0.5:
+        sigkill(rig, rng)
+    with rig.cable:
+        rig.device.plug()
+
+
+def clock_jump(rig, rng):
+    offset = rng.choice([-1, 1]) * rng.choice([3600, 86400, 10 * YEAR])
+    rig.set_clock(offset)
+    rig.daemon.wait(
+        lambda: abs(rig.newest().get("t", 0) / 1000 - time.time() - offset) < 600,
+        "an alarm stamped by the new clock",
+    )
+
+
+def unwritable_disk(rig, rng):
+    """Every write past a file's first kilobyte fails, so events live in memory alone."""
+    pid, limit = rig.daemon.process.pid, resource.RLIMIT_FSIZE
+    before = resource.prlimit(pid, limit)
+    resource.prlimit(pid, limit, (1024, before[1]))
+    rig.daemon.wait(lambda: _outbox_in_memory(rig), "the disk to be reported")
+    rig.wait_for_alarms()
+    resource.prlimit(pid, limit, before)
+    rig.daemon.wait(lambda: not _outbox_in_memory(rig), "the disk to be used again")
+
+
+def full_disk(rig, rng):
+    """Only for a state folder on a small file system of its own."""
+    filler = rig.daemon.state_dir / "filler"
+    with filler.open("wb", buffering=0) as file:
+        for size in (65536, 512):
+            try:
+                while True:
+                    file.write(bytes(size))
+            except OSError as error:
+                if error.errno != errno.ENOSPC:
+                    raise
+    broker_restart(rig, rng)
+    sigkill(rig, rng)
+    rig.wait_for_alarms()
+    filler.unlink()
+
+
+def damaged_checkpoint(rig, rng):
+    rig.daemon.stop()
+    _ruin(rng.choice(sorted(rig.daemon.state_dir.rglob("*.ckpt"))), rng)
+    rig.daemon.start()
+
+
+def damaged_counter(rig, rng):
+    rig.kill()
+    _ruin(rig.daemon.state_dir / "outbox.seq", rng)
+    rig.daemon.start()
+
+
+def damaged_outbox(rig, rng):
+    """Once all is delivered: nothing can send an event whose only copy has been destroyed."""
+    while True:
+        rig.wait_for_alarms()
+        rig.kill()
+        with contextlib.suppress(AssertionError):
+            wait_until(lambda: rig.newest()["seq"] >= rig.last_on_disk, timeout=0.5)
+            break
+        rig.daemon.start()
+    rig.amnesia.append(rig.last_on_disk)
+    _ruin(rig.daemon.state_dir / rng.choice(["outbox.db", "outbox.db-wal"]), rng)
+    rig.daemon.start()
+
+
+def _ruin(path, rng):
+    data = path.read_bytes()
+    at = rng.randrange(len(data) or 1)
+    noise = rng.randbytes(len(data))
+    spoilt = [b"", data[:at], noise, bytes(len(data)), data[:at] + noise[:4] + data[at + 4 :]]
+    path.write_bytes(rng.choice(spoilt))
+
+
+def _outbox_in_memory(rig):
+    return any("in memory only" in problem for problem in rig.daemon.status()["problems"])
+
+
+EVERYDAY = [
+    sigkill,
+    sigkill_while_starting,
+    broker_restart,
+    stalled_connection,
+    unplugged_port,
+    clock_jump,
+    unwritable_disk,
+    damaged_checkpoint,
+    damaged_counter,
+    damaged_outbox,
+]

@@ -1,0 +1,147 @@
+"""A gateway that raises alarms all the time, a broker, a bad network and a plant."""
+
+import contextlib
+import itertools
+import os
+import random
+import shutil
+import sqlite3
+import struct
+import subprocess
+import threading
+from pathlib import Path
+
+import msgpack
+
+from tests.support.broker import Mosquitto
+from tests.support.daemon import Daemon, PtyDevice
+from tests.support.relay import Relay
+from tests.support.waiting import wait_until
+
+PERIODS = {f"pump{n}": 230 + 37 * n for n in range(8)}
+SOURCE = '[source.panel]\ntype = "serial"\nport = "{port}"\nlink_after = "100ms"\n'
+# From a history, so that a stream that must learn again does not learn the faults.
+STREAM = '[stream.{0}]\nsource = "panel"\nchannels = ["{0}"]\nhistory = "healthy.csv"\n'
+
+
+def lines(rng):
+    """Each machine keeps failing for 40 frames and recovering."""
+    for n in itertools.count():
+        levels = {name: 10 if n % period >= 40 else 18 for name, period in PERIODS.items()}
+        fields = (f"{name}:{rng.gauss(level, 1):.3f}" for name, level in levels.items())
+        yield f"{','.join(fields)}\n".encode()
+
+
+def history(rng):
+    rows = ([f"{rng.gauss(10, 1):.3f}" for _ in PERIODS] for _ in range(1000))
+    return "".join(",".join(row) + "\n" for row in [PERIODS, *rows])
+
+
+class Device(PtyDevice):
+    def offer(self, data):
+        """Like a real device, it talks on whether or not anything listens."""
+        if self._ends:
+            with contextlib.suppress(OSError):
+                os.write(self._ends[0], data)
+
+
+class Rig(contextlib.ExitStack):
+    def __init__(self, folder, seed):
+        super().__init__()
+        self.folder, self._seed = Path(folder), seed
+        self.on_disk = {}
+        """Each event ever found in the outbox's file after a kill, by seq."""
+        self.last_on_disk = self.kills = 0
+        self.amnesia = []
+        """The last seq before each time that the outbox's file was ruined."""
+        self.cable = threading.Lock()
+
+    def open(self):
+        self.broker = self.enter_context(Mosquitto(persistent=True))
+        self.plant = self.broker.client("driftbell/gw1/alarm/#", session="plant")
+        self.relay = self.enter_context(Relay(self.broker.port))
+        self.device = self.enter_context(Device(self.folder / "port"))
+        clock, library = self.folder / "clock", self.folder / "false_clock.so"
+        clock.write_bytes(bytes(8))
+        source = Path(__file__).with_name("false_clock.c")
+        subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source, "-ldl"], check=True)
+        environment = {"LD_PRELOAD": str(library), "FALSE_CLOCK": str(clock)}
+        (self.folder / "healthy.csv").write_text(history(random.Random(-self._seed - 1)))
+        toml = SOURCE.format(port=self.device.path) + "".join(map(STREAM.format, PERIODS))
+        daemon = Daemon(self.folder, toml, self.relay.port, environment=environment)
+        self.daemon = self.enter_context(daemon)
+        done = threading.Event()
+        feeder = threading.Thread(target=self._feed, args=[done])
+        feeder.start()
+        self.callback(feeder.join)
+        self.callback(done.set)
+
+    def set_clock(self, offset):
+        """The daemon's wall clock only, in seconds from the true time."""
+        with open(self.folder / "clock", "r+b") as file:
+            file.write(struct.pack("q", offset))
+
+    def arrivals(self):
+        """(seq, topic, payload) in the order that the plant got them, repeats included."""
+        messages = list(self.plant.messages)
+        return [(msgpack.unpackb(m.payload)["seq"], m.topic, m.payload) for m in messages]
+
+    def newest(self):
+        messages = self.plant.messages
+        return msgpack.unpackb(messages[-1].payload) if messages else {"seq": 0}
+
+    def wait_for_alarms(self):
+        """Until the plant has an alarm that was recorded after this call."""
+        pending = self.daemon.status()["pending"]
+        beyond = max(self.newest()["seq"] + pending, self.last_on_disk) + 2
+        self.daemon.wait(
+            lambda: self.newest()["seq"] > beyond,
+            lambda: f"alarms to flow again: {self.daemon.status()}",
+        )
+
+    def wait_for_backlog(self):
+        self.daemon.wait(lambda: self.daemon.status()["pending"] > 2, "events to pile up")
+
+    def kill(self):
+        """SIGKILL, and note what the outbox holds, read with plain SQLite from a copy."""
+        assert self.daemon.process.poll() is None, (
+            f"it died by itself:\n{self.daemon.log()[-3000:]}"
+        )
+        self.daemon.kill()
+        self.kills += 1
+        self._read_outbox()
+
+    def _read_outbox(self):
+        copy = self.folder / "copy"
+        shutil.rmtree(copy, ignore_errors=True)
+        copy.mkdir()
+        for name in ("outbox.db", "outbox.db-wal"):
+            with contextlib.suppress(FileNotFoundError):
+                shutil.copy(self.daemon.state_dir / name, copy)
+        with contextlib.closing(sqlite3.connect(copy / "outbox.db")) as db:
+            self.on_disk.update(db.execute("SELECT seq, payload FROM event"))
+            self.last_on_disk = db.execute("SELECT seq FROM tally").fetchone()[0]
+
+    def finish(self):
+        """Mend everything, stop making alarms, and let the last ones arrive."""
+        self.relay.cut()
+        self.wait_for_alarms()
+        with self.cable:
+            self.device.unplug()
+        self.daemon.wait(
+            lambda: not self.daemon.status()["source"]["panel"]["up"], "the unplugging"
+        )
+        self.daemon.wait(lambda: not self.daemon.status()["pending"], "the outbox to empty")
+        self.daemon.stop()
+        self._read_outbox()
+        # The broker keeps order, so whatever is still to come arrives before this.
+        end = self.broker.client()
+        end.publish("driftbell/gw1/alarm/end", b"\x80")
+        wait_until(lambda: self.plant.payloads("driftbell/gw1/alarm/end"), "the plant to catch up")
+        self.plant.messages[:] = [m for m in self.plant.messages if not m.topic.endswith("/end")]
+
+    def _feed(self, done):
+        source = lines(random.Random(self._seed))
+        while not done.wait(0.01):
+            with self.cable:
+                self.device.offer(b"".join(itertools.islice(source, 15)))

@@ -1,0 +1,31 @@
+import msgpack
+import pytest
+
+from benchmarks.faults.faults import EVERYDAY
+from benchmarks.faults.run import fault_run
+from benchmarks.faults.verdict import judge
+
+
+def test_one_round_of_every_fault_loses_nothing(tmp_path):
+    verdict, done = fault_run(tmp_path, EVERYDAY, kills=0, seed=3)
+    assert verdict.passed, verdict
+    assert verdict.recorded > 20
+    assert done["tracebacks in the log"] == 0
+
+
+def arrival(seq, kind="updated"):
+    return seq, "pump", msgpack.packb({"seq": seq, "kind": kind, "cause": "change"})
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "finding"),
+    [
+        ([arrival(1)], "missing"),
+        ([arrival(2), arrival(1)], "out_of_order"),
+        ([arrival(1), arrival(2), arrival(2, "cleared")], "altered"),
+        ([arrival(1, "raised"), arrival(2, "raised")], "forgotten"),
+    ],
+)
+def test_the_verdict_can_fail(arrivals, finding):
+    verdict = judge(arrivals, {}, 2)
+    assert getattr(verdict, finding) and not verdict.passed
