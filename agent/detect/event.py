@@ -26,6 +26,6 @@ class Event:
     usual: tuple[float, ...] = ()
     present: tuple[float, ...] = ()
     size: float = 0.0
-    """How far the first channel has moved, in its usual standard deviations."""
+    """How far the first channel has moved, in standard deviations; if erratic, by what factor."""
     evidence: float = 0.0
     """The martingale's value, as a power of ten."""

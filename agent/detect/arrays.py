@@ -1,0 +1,37 @@
+"""Array types, and the few array tricks that several parts share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
+Mask = NDArray[np.bool_]
+
+
+def row_products(rows: Floats, matrix: Floats) -> Floats:
+    """`rows @ matrix`, rounded the same way however many rows come together."""
+    products: Floats = np.matmul(np.ascontiguousarray(rows)[:, None, :], matrix)
+    return products[:, 0, :]
+
+
+def fill_forward(rows: Floats, known: Mask, before: Floats) -> Floats:
+    """Replace each unknown value by the last known one above it, or else by `before`."""
+    source = np.maximum.accumulate(known * np.arange(1, len(rows) + 1)[:, None], axis=0)
+    return np.concatenate((before[None], rows))[source, np.arange(rows.shape[1])]
+
+
+def quantile(values: Floats, share: float) -> float:
+    """The value below which `share` of the values lie. (numpy's own loads `numpy.ma`.)"""
+    position = round(share * (len(values) - 1))
+    return float(np.partition(values, position)[position])
+
+
+def reflected_sums(start: Ints, steps: Ints) -> Ints:
+    """C = max(0, C + step) down each column. Integers keep it exact for any split into blocks."""
+    sums = np.add.accumulate(steps, axis=0)
+    sums += start
+    lows = np.minimum(sums, 0)
+    sums -= np.minimum.accumulate(lows, axis=0, out=lows)
+    return sums

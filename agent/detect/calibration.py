@@ -1,0 +1,40 @@
+"""One operating mode's life: learning, then watching."""
+
+from agent.detect.buffer import CalibrationBuffer
+from agent.detect.engine import Block, Engine
+from agent.detect.event import Event
+from agent.detect.paper import PaperEngine
+from agent.detect.robust import RobustEngine
+from agent.detect.settings import Settings
+from agent.detect.stuck import Repeats
+
+
+class Calibration:
+    __slots__ = ("buffer", "engine", "late", "repeats")
+
+    def __init__(self, channels: int, expected: int | None, *, late: bool) -> None:
+        self.buffer: CalibrationBuffer | None = CalibrationBuffer(channels, expected)
+        self.repeats = Repeats(channels)
+        self.engine: Engine | None = None
+        self.late = late
+        """Whether the mode first came after the learning period."""
+
+    @property
+    def learned(self) -> int:
+        return self.buffer.count if self.buffer else 0
+
+    def update(self, block: Block) -> list[Event]:
+        if self.engine is not None:
+            return self.engine.update(block)
+        assert self.buffer is not None
+        self.buffer.add(block.rows, block.held)
+        self.repeats.learn(block.rows, block.held)
+        return []
+
+    def finish(self, settings: Settings) -> None:
+        if self.buffer is not None:
+            sample, self.buffer = self.buffer.sample(), None
+            if settings.method == "paper":
+                self.engine = PaperEngine(sample, settings)
+            else:
+                self.engine = RobustEngine(sample, self.repeats, settings)

@@ -1,0 +1,93 @@
+"""Say which channels are behind an alarm, and what they are doing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.event import Direction
+from agent.detect.regression import MOST_LAGS
+from agent.detect.scaling import Scaler
+from agent.detect.scores import Scorer
+from agent.detect.views import Views
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    channel: int
+    direction: Direction
+    usual: float
+    present: float
+    size: float
+
+    def is_like(self, other: "Finding") -> bool:
+        if (self.channel, self.direction) != (other.channel, other.direction):
+            return False
+        return abs(self.size - other.size) < max(2.5, 0.4 * max(self.size, other.size))
+
+
+def explain(
+    rows: Floats, missing: Mask, suspects: Ints, scaler: Scaler, scorer: Scorer, views: Views
+) -> list[Finding]:
+    """Findings for the frames after the first MOST_LAGS, the most responsible channel first.
+
+    `suspects` are the views that have evidence. Context is never among the findings.
+    """
+    scaled = scaler(rows)
+    left, _ = scorer.unexplained(scaled, missing)
+    signals = scorer.signals(left)
+    levels, spreads = _middle(signals[MOST_LAGS:]), _spread(scorer.surprises(signals))
+    # Both in nats a frame, as for a normal score.
+    for_level = np.square(np.maximum(np.abs(levels) - _forgiven(levels, views), 0)) / 2
+    for_spread = (np.square(np.maximum(spreads, 1)) - 1) / 2 - np.log(np.maximum(spreads, 1))
+    unknown = missing[MOST_LAGS:, scorer.watched].all(axis=0) @ (scorer.mixing != 0)
+    strengths = np.where(unknown, 0, np.maximum(for_level, for_spread))
+    blame = np.bincount(scorer.owners, strengths).astype(float)
+    if not (accused := _accused(views.columns[suspects], blame, scorer)):
+        offsets = scorer.neighbours.offsets(scorer.place(scaled, left)[MOST_LAGS:])
+        blame[scorer.steady] += np.square(offsets[:, : len(scorer.steady)]).mean(axis=0) / 2
+        accused = {int(blame.argmax())}
+    findings = []
+    for owner in sorted(accused, key=lambda owner: (-blame[owner], owner)):
+        # The channel's own level is easier to act on than a relation, where both tell the story.
+        strongest = int(np.where(scorer.owners == owner, strengths, -1).argmax())
+        signal = owner if strengths[owner] >= min(1, strengths[strongest]) else strongest
+        channel = int(scorer.watched[owner])
+        unit = float(scaler.scale[channel] / scorer.mixing[owner, signal])
+        if for_spread[signal] > for_level[signal]:
+            usual, size = unit * float(scorer.surprise_units[signal]), float(spreads[signal])
+            findings.append(Finding(channel, "erratic", usual, usual * size, size))
+            continue
+        level, present = float(levels[signal]), float(_middle(rows[MOST_LAGS:, channel]))
+        now = scaler.centre[channel] + _middle(scaled[MOST_LAGS:, channel]) * scaler.scale[channel]
+        direction: Direction = "up" if level >= 0 else "down"
+        findings.append(Finding(channel, direction, float(now) - level * unit, present, abs(level)))
+    return findings
+
+
+def _middle(values: Floats) -> Floats:
+    """The mean of the middle half."""
+    cut = len(values) // 4
+    middle: Floats = np.sort(values, axis=0)[cut : len(values) - cut].mean(axis=0)
+    return middle
+
+
+def _spread(surprises: Floats) -> Floats:
+    """Their standard deviation, with the two largest, such as the edge of a step, pulled in."""
+    sizes = np.sort(np.abs(surprises - _middle(surprises)), axis=0)
+    spread: Floats = np.sqrt(np.square(np.minimum(sizes, sizes[-min(3, len(sizes))])).mean(axis=0))
+    return spread
+
+
+def _forgiven(levels: Floats, views: Views) -> Floats:
+    """For each signal, how far it may go in its present direction before any view minds."""
+    bars = np.full(3 * len(levels) + 2, np.inf)
+    np.minimum.at(bars, views.columns, views.allowances + np.maximum(views.gates, 0))
+    return np.where(levels >= 0, bars[: len(levels)], bars[len(levels) : 2 * len(levels)])
+
+
+def _accused(columns: Ints, blame: Floats, scorer: Scorer) -> set[int]:
+    """A broken relation accuses only the most responsible of the channels in it."""
+    count = len(scorer.owners)
+    signals = columns[columns < 3 * count] % count
+    return {int(np.where(scorer.mixing[:, signal] != 0, blame, -1).argmax()) for signal in signals}

@@ -1,0 +1,119 @@
+"""How a score behaved over time while learning, and so how much of it to forgive later.
+
+Scores come in standard deviations. Frames that do not depend on each other have no habits: their
+memory is 1, and nothing is forgiven.
+"""
+
+import math
+
+import numpy as np
+
+from agent.detect.arrays import Floats, quantile
+from agent.detect.regression import STRETCHES
+
+SUSTAINED = 8
+"""The frames over which a level counts as sustained."""
+
+ENOUGH_SWINGS = 7
+"""With fewer swings than this, a score has not shown that it comes back."""
+
+_MOST_LAGS = 64
+_WINDOWS = np.arange(64)[:, None] + np.arange(SUSTAINED)
+
+
+def sustained(scores: Floats) -> Floats:
+    """For each row from the eighth on, a level that half of the last eight reached.
+
+    It leaves out the three highest, so that neither a glitch nor its echo counts.
+    """
+    count = len(scores) - SUSTAINED + 1
+    rows = _WINDOWS[:count] if count <= len(_WINDOWS) else np.arange(count)[:, None] + _WINDOWS[0]
+    windows = scores.take(rows, axis=0)
+    windows.sort(axis=1)
+    level: Floats = (windows[:, 1] + windows[:, 2] + windows[:, 3] + windows[:, 4]) / 4
+    return level
+
+
+class Habits:
+    """The habits of one score, from at least 10 of its values in order of time."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+        # With the outermost values pulled in, heavy tails do not pass for habits.
+        self.tamed = np.clip(values, quantile(values, 0.01), quantile(values, 0.99))
+        self.memory = self._memory()
+        """How many frames carry one frame's worth of news: the integrated autocorrelation time."""
+
+    def _memory(self) -> float:
+        centred = self.tamed - self.tamed.mean()
+        power = float(centred @ centred)
+        total, noise = 1.0, 2.5 / math.sqrt(len(centred))
+        for lag in range(1, min(_MOST_LAGS, len(centred) // 4) + 1):
+            correlation = float(centred[lag:] @ centred[:-lag]) / power if power > 1e-18 else 0.0
+            if correlation <= noise:
+                break
+            total += 2 * correlation
+        return total
+
+    @property
+    def dependent(self) -> bool:
+        return self.memory > 1.5
+
+    @property
+    def steady(self) -> bool:
+        """Whether the mean stayed within half a standard deviation from stretch to stretch."""
+        return self._wander(1) <= 0.5 * float(self.tamed.std())
+
+    def _wander(self, memory: float) -> float:
+        means = np.array([part.mean() for part in np.array_split(self.tamed, STRETCHES)])
+        chance = float(self.tamed.var()) * STRETCHES / len(self.tamed)
+        return math.sqrt(max(float(means.var(ddof=1)) - max(2, memory) * chance, 0.0))
+
+    def drift(self) -> float:
+        """How far the mean may move: four times the wander that memory cannot explain."""
+        return 4 * self._wander(self.memory)
+
+    def swings(self) -> int:
+        """How often the level went from its lower quarter to its upper one, or back."""
+        levels = sustained(self.values)
+        sides = (levels >= quantile(levels, 0.75)).astype(int) - (levels <= quantile(levels, 0.25))
+        return int(np.count_nonzero(np.diff(sides[sides != 0])))
+
+    def resolution(self) -> float:
+        """The step of a coarse sensor, one that has few values and often repeats them; else 0."""
+        steps = np.abs(np.diff(self.values))
+        moves = steps[steps > 1e-9]
+        distinct = np.count_nonzero(np.diff(np.sort(self.values)) > 1e-9)
+        coarse = 0 < len(moves) < 0.75 * len(steps) and distinct < len(steps) / 8
+        return quantile(moves, 0.75) if coarse else 0.0
+
+    def top(self) -> float:
+        """The highest level that was sustained."""
+        return float(sustained(self.values).max())
+
+    def overshoot(self) -> float:
+        """How far beyond `top` a healthy score may yet go.
+
+        That is more where the upper end moved from stretch to stretch, where the upper tail is
+        long, and above all where few swings were seen.
+        """
+        levels = sustained(self.values)
+        parts = np.array_split(levels, min(STRETCHES, len(levels)))
+        moved = float(np.std([quantile(part, 0.9) for part in parts], ddof=1))
+        doubt = min(1 + ((ENOUGH_SWINGS - 1) / max(self.swings(), 1)) ** 3, 5)
+        tail = quantile(levels, 0.98) - quantile(levels, 0.8)
+        return max(3 * moved * doubt, 1.2 * tail, self.resolution())
+
+    def trend(self) -> float:
+        """The share of the variance that one straight line through time explains."""
+        centred, time = self.tamed - self.tamed.mean(), np.linspace(-1, 1, len(self.tamed))
+        return float((centred @ time) ** 2 / ((centred @ centred) * (time @ time) + 1e-18))
+
+
+LEAST_VALUES = 10
+
+
+def habits_of(column: Floats) -> Habits | None:
+    """The habits of a column's known values, if there are enough of them."""
+    known = column[np.isfinite(column)]
+    return Habits(known) if len(known) >= LEAST_VALUES else None

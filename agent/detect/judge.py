@@ -1,0 +1,163 @@
+"""From the views' scores to whether an alarm stands."""
+
+import numpy as np
+
+from agent.detect import evidence, wagers
+from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.engine import Trace
+from agent.detect.evidence import NO_NEWS, Evidence
+from agent.detect.habits import SUSTAINED
+from agent.detect.hold import Hold
+from agent.detect.pvalues import ABSENT, Ranker
+from agent.detect.settings import Settings
+from agent.detect.views import Views, bins
+
+OFF_DELAY = 32
+"""The frames for which all must be normal again before an alarm clears."""
+
+_SOON = 200
+
+
+class Judge:
+    """Ranks and bets frame after frame, and stops at each frame where the verdict may turn.
+
+    The history takes no frame during an alarm, so that a fault is never learned as normal. An
+    alarm that returns soon after it cleared must then stay away twice as long before it clears.
+    """
+
+    __slots__ = (
+        "age", "alarmed", "evidence", "hold", "margins", "nats", "off_delay", "quiet", "ranker",
+        "views",
+    )  # fmt: skip
+
+    def __init__(self, views: Views, scores: Floats, settings: Settings) -> None:
+        self.views = views
+        self.ranker = Ranker(len(views))
+        self.ranker.add(views.history(scores))
+        distance = np.flatnonzero(views.columns == scores.shape[1] - 1)
+        self.evidence = Evidence(views.wagers, int(distance[0]) if len(distance) else None)
+        self.hold = Hold(views.memories)
+        self.alarmed = False
+        self.off_delay = OFF_DELAY
+        self.quiet = 2**40
+        """The frames since a view last held an alarm."""
+        self.age, self.nats = 0, 0.0
+        """How many frames the latest sum to pass its threshold took, and what it reached."""
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        self.margins = self.views.margins(settings.tolerance)
+        self.evidence.set_budget(settings.false_alarm_every, self.views.memories)
+
+    def take(
+        self,
+        seen: Floats,
+        absent: Mask | None,
+        unranked: Mask | None,
+        ties: Floats,
+        trace: Trace | None,
+    ) -> int:
+        """Take frames up to the first at which something happens, and say how many that were."""
+        asked = self.views.asked(seen, self.margins[0])
+        if self.alarmed:
+            return self._take_in_alarm(seen, asked, absent, ties, trace)
+        room = self.ranker.room
+        seen, asked, ties = seen[:room], asked[:room], ties[:room]
+        joining = bins(seen)
+        if unranked is not None:
+            joining[unranked[: len(seen)]] = ABSENT
+        p = self.ranker.p_values(asked, joining, ties)
+        cells = _cells(p, absent)
+        paths = self.evidence.paths(cells)
+        count = _through_first(paths >= self.evidence.thresholds)
+        self.ranker.add(joining[:count])
+        if count == room and not self.ranker.room:
+            self.ranker.thin()
+        self.quiet += count
+        self._advance(paths[:count], cells[:count], p, absent, trace)
+        return count
+
+    def _take_in_alarm(
+        self, seen: Floats, asked: Ints, absent: Mask | None, ties: Floats, trace: Trace | None
+    ) -> int:
+        hold, held = self.hold, bool(self.hold.views.any())
+        p = self.ranker.p_values(asked, None, ties)
+        cells = _cells(p, absent)
+        cells[:, hold.views] = NO_NEWS
+        paths = self.evidence.paths(cells)
+        count = _through_first(paths >= self.evidence.thresholds)
+        if held:
+            lasting = self.ranker.p_values(self.views.asked(seen, self.margins[1]), None, ties)
+            returns = hold.paths(_cells(lasting, absent))
+            count = min(count, _through_first(hold.released(returns)))
+        else:
+            count = min(count, self.off_delay - self.quiet)
+        self.quiet = 0 if held else self.quiet + count
+        self._advance(paths[:count], cells[:count], p, absent, trace)
+        if held:
+            hold.advance(returns[:, count - 1])
+        if self.quiet >= self.off_delay:
+            self.alarmed = False
+            self.evidence.sums.fill(0)
+        return count
+
+    def _advance(
+        self, paths: Ints, cells: Ints, p: Floats, absent: Mask | None, trace: Trace | None
+    ) -> None:
+        if trace is not None:
+            self._record(trace.part(0, len(paths)), paths, p, absent)
+        sums = paths[-1]
+        self.evidence.advance(sums, cells)
+        passed = sums >= self.evidence.thresholds
+        if np.count_nonzero(passed):
+            self._join(sums, np.flatnonzero(passed))
+
+    def _join(self, sums: Ints, passed: Ints) -> None:
+        for index in passed[np.argsort(self.evidence.shares(sums)[passed], kind="stable")]:
+            view, total = int(self.evidence.views[index]), int(sums[index])
+            self.age, self.nats = max(evidence.age(total), 1), evidence.nats(total)
+            self.hold.join(view, self.nats / self.age)
+            self.nats /= float(self.views.memories[view])
+            self.age += SUSTAINED // 2 if view >= self.views.plain else 0
+        self.evidence.reset(self.hold.views)
+        if not self.alarmed:
+            soon = self.quiet <= self.off_delay + _SOON + 4 * self.views.memories.max()
+            self.off_delay = 2 * self.quiet if soon else OFF_DELAY
+        self.alarmed, self.quiet = True, 0
+
+    def _record(self, trace: Trace, paths: Ints, p: Floats, absent: Mask | None) -> None:
+        """The smallest p-value, allowing for the number of views, and the sum nearest its end."""
+        p = (p if absent is None else np.where(absent[: len(p)], 1, p))[: len(paths)]
+        trace.p[:] = np.maximum(1 - (1 - p.min(axis=1)) ** len(self.views), p.min(axis=1))
+        least = float(self.hold.views.any())
+        trace.threshold[:] = threshold = evidence.nats(int(self.evidence.thresholds.min()))
+        trace.evidence[:] = threshold * self.evidence.shares(paths).max(axis=1, initial=least)
+
+    def suspects(self, share: float) -> Ints:
+        """The views that hold the alarm, or have come this share of the way to their threshold."""
+        near = self.hold.views.copy()
+        near[self.evidence.views[self.evidence.shares(self.evidence.sums) >= share]] = True
+        return np.flatnonzero(near)
+
+    @property
+    def level(self) -> float:
+        return (
+            1.0 if self.alarmed else float(self.evidence.shares(self.evidence.sums).max(initial=0))
+        )
+
+    @property
+    def headroom(self) -> int:
+        return self.off_delay - self.quiet - 1 if self.alarmed else self.evidence.headroom
+
+
+def _cells(p: Floats, absent: Mask | None) -> Ints:
+    cells = wagers.cells(p)
+    if absent is not None:
+        cells[absent[: len(cells)]] = NO_NEWS
+    return cells
+
+
+def _through_first(turns: Mask) -> int:
+    """The number of rows up to and including the first with a turn, or else all of them."""
+    first = int(turns.argmax())
+    return first // turns.shape[1] + 1 if turns.item(first) else len(turns)

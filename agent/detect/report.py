@@ -1,0 +1,91 @@
+"""One alarm for one fault: which findings are news, and the events that tell them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.engine import Block
+from agent.detect.event import Cause, Event, Kind
+from agent.detect.explain import Finding
+
+_MOST_REMEMBERED = 256
+
+
+def event_of(
+    kind: Kind,
+    cause: Cause,
+    frame: int,
+    onset: int,
+    findings: list[Finding],
+    names: tuple[str, ...],
+) -> Event:
+    return Event(
+        *(kind, cause, frame, onset),
+        channels=tuple(names[finding.channel] for finding in findings),
+        directions=tuple(finding.direction for finding in findings),
+        usual=tuple(finding.usual for finding in findings),
+        present=tuple(finding.present for finding in findings),
+        size=findings[0].size,
+    )
+
+
+def cleared(alarm: Event, frame: int) -> Event:
+    return Event("cleared", alarm.cause, frame, alarm.onset, alarm.channels)
+
+
+def stuck_events(
+    alarm: Event | None,
+    block: Block,
+    stuck: Mask,
+    runs: Ints,
+    usual: Floats,
+    names: tuple[str, ...],
+) -> list[Event]:
+    """An event wherever the set of stuck channels changes. `alarm` stood before the block."""
+    before = np.array([[alarm is not None and name in alarm.channels for name in names]])
+    turns = (stuck != np.concatenate((before, stuck[:-1]))).any(axis=1)
+    events = []
+    for row in np.flatnonzero(turns).tolist():
+        frame = block.first + row
+        longest_first = np.argsort(-runs[row], kind="stable")
+        channels = longest_first[stuck[row, longest_first]].tolist()
+        if alarm and not channels:
+            events.append(cleared(alarm, frame))
+            alarm = None
+            continue
+        values = dict(zip(names, block.rows[row].tolist(), strict=True))
+        values.update(zip(alarm.channels, alarm.present, strict=True) if alarm else ())
+        findings = [Finding(i, "stuck", float(usual[i]), values[names[i]], 0.0) for i in channels]
+        onset = alarm.onset if alarm else frame - int(runs[row, channels[0]])
+        alarm = event_of("updated" if alarm else "raised", "stuck", frame, onset, findings, names)
+        events.append(alarm)
+    return events
+
+
+class Report:
+    """What has been said about the standing alarm."""
+
+    __slots__ = ("event", "latest", "told")
+
+    def __init__(self, event: Event, nats: float, findings: list[Finding]) -> None:
+        self.event = replace(event, evidence=nats / math.log(10))
+        self.told = self.latest = tuple(findings)
+
+    def review(self, frame: int, findings: list[Finding], names: tuple[str, ...]) -> Event | None:
+        """An update, if a further channel is involved or one has settled somewhere new."""
+        known = {finding.channel for finding in self.told}
+        news = [
+            finding
+            for finding in findings
+            if finding.channel not in known
+            or (any(map(finding.is_like, self.latest)) and not any(map(finding.is_like, self.told)))
+        ]
+        self.latest = tuple(findings)
+        if not news:
+            return None
+        self.told = (*self.told, *news)[-_MOST_REMEMBERED:]
+        update = event_of("updated", "change", frame, self.event.onset, findings, names)
+        self.event = replace(update, evidence=self.event.evidence)
+        return self.event

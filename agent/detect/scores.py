@@ -1,0 +1,101 @@
+"""Frames to nonconformity scores, for the robust method.
+
+A signal is a watched channel, less what its context explains, or a relation: what is left of a
+channel once its closest partners have explained it too. Each signal gives three scores: how high
+it is, how low, and how far from what its own recent past predicts. Two more look at all channels
+together: the length of those surprises, and the distance to the nearest learned frame.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agent.detect.arrays import Floats, Ints, Mask, row_products
+from agent.detect.context import Context
+from agent.detect.neighbours import Neighbours
+from agent.detect.regression import MOST_LAGS
+
+JOINT, DISTANCE = -2, -1
+"""The last two columns. Before them come the signals, their negatives and their surprises."""
+
+_CONTEXT_WEIGHT = 0.5
+
+
+@dataclass(slots=True)
+class Scores:
+    values: Floats
+    absent: Mask | None
+    """Where a score rests on a value that is missing or not fresh."""
+    unfamiliar: Mask | None
+    """The frames whose context was missing, or beyond what was learned."""
+
+
+@dataclass(slots=True)
+class Scorer:
+    watched: Ints
+    explaining: Ints
+    context: Context | None
+    mixing: Floats
+    """From watched channels to signals of unit variance. The channels themselves come first."""
+    offsets: Floats
+    owners: Ints
+    """The watched channel that each signal is about."""
+    lags: Floats
+    surprise_units: Floats
+    steady: Ints
+    """The watched channels that count towards the distance, each with its weight."""
+    weights: Floats
+    neighbours: Neighbours
+
+    def __call__(self, scaled: Floats, missing: Mask | None, stale: Mask | None) -> Scores:
+        """Score all rows but the first MOST_LAGS. `stale` values give no evidence of their own."""
+        left, unfamiliar = self.unexplained(scaled, missing)
+        signals = self.signals(left)
+        count, now = len(self.owners), signals[MOST_LAGS:]
+        values = np.empty((len(now), 3 * count + 2))
+        values[:, :count] = now
+        np.negative(now, out=values[:, count : 2 * count])
+        surprises = np.abs(self.surprises(signals))
+        values[:, 2 * count : JOINT] = surprises
+        values[:, JOINT] = length(surprises) if len(self.watched) > 1 else 0
+        values[:, DISTANCE] = self.neighbours.distances(self.place(scaled, left)[MOST_LAGS:])
+        absent = None if missing is None or stale is None else self._absent(missing, stale)
+        return Scores(values, absent, None if unfamiliar is None else unfamiliar[MOST_LAGS:])
+
+    def unexplained(self, scaled: Floats, missing: Mask | None) -> tuple[Floats, Mask | None]:
+        watched = scaled.take(self.watched, axis=1)
+        if self.context is None:
+            return watched, None
+        lost = None if missing is None else missing[:, self.explaining]
+        return self.context.unexplained(scaled[:, self.explaining], lost, watched)
+
+    def signals(self, left: Floats) -> Floats:
+        return row_products(left, self.mixing) - self.offsets
+
+    def surprises(self, signals: Floats) -> Floats:
+        errors = signals[2:] - self.lags[0] * signals[1:-1] - self.lags[1] * signals[:-2]
+        surprises: Floats = errors / self.surprise_units
+        return surprises
+
+    def place(self, scaled: Floats, left: Floats) -> Floats:
+        """The coordinates in which neighbours are sought."""
+        place = left.take(self.steady, axis=1) * self.weights
+        if self.context is None:
+            return place
+        context = self.context.clipped(scaled[:, self.explaining]) * _CONTEXT_WEIGHT
+        return np.concatenate((place, context), axis=1)
+
+    def _absent(self, missing: Mask, stale: Mask) -> Mask:
+        lost, old = missing[:, self.watched], stale[MOST_LAGS:, self.watched]
+        broken = lost.astype(np.float32) @ (self.mixing != 0) > 0
+        level = broken[MOST_LAGS:] | old[:, self.owners]
+        surprise = level | broken[1:-1] & (self.lags[0] != 0) | broken[:-2] & (self.lags[1] != 0)
+        distance = lost[MOST_LAGS:, self.steady].any(axis=1) | old[:, self.steady].all(axis=1)
+        distance |= missing[MOST_LAGS:, self.explaining].any(axis=1)
+        return np.column_stack((level, level, surprise, surprise.any(axis=1), distance))
+
+
+def length(surprises: Floats) -> Floats:
+    """Each surprise counts for at most 4, so that one channel alone cannot make a large length."""
+    total: Floats = np.sqrt(np.add.reduce(np.square(np.minimum(surprises, 4)), axis=1))
+    return total

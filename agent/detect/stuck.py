@@ -1,0 +1,76 @@
+"""Sensors that repeat one value far longer than they ever did while learning."""
+
+import numpy as np
+
+from agent.detect.arrays import Floats, Ints, Mask, fill_forward
+
+_NEVER = 2**62
+_LEAST_CHANGES = 15
+_CHANGES_TO_RECOVER = 5
+
+
+class Repeats:
+    """For each channel, how often its latest value has been repeated.
+
+    Only fresh values count: one that is missing or held over neither extends a run nor ends it.
+    """
+
+    __slots__ = ("changes", "last", "limit", "longest", "recovery", "run", "suspect")
+
+    def __init__(self, channels: int) -> None:
+        self.last = np.full(channels, np.nan)
+        self.run = np.zeros(channels, dtype=np.int64)
+        self.longest = np.zeros(channels, dtype=np.int64)
+        self.changes = np.zeros(channels, dtype=np.int64)
+        self.limit = np.full(channels, _NEVER)
+        self.suspect = np.full(channels, _NEVER)
+        """A run this long may be the start of a stuck sensor, and so is no sign of a change."""
+        self.recovery = np.zeros(channels, dtype=np.int64)
+        """The changes that a stuck channel must still show; 0 for the others."""
+
+    def learn(self, rows: Floats, held: Mask | None) -> None:
+        fresh = np.isfinite(rows) if held is None else np.isfinite(rows) & ~held
+        if (counted := self.count(rows, None if fresh.all() else fresh)) is None:
+            self.changes += len(rows)
+        else:
+            np.maximum(self.longest, counted[0].max(axis=0), out=self.longest)
+            self.changes += counted[1].sum(axis=0)
+
+    def set_limits(self, watched: Mask) -> None:
+        """A channel that seldom changed says nothing about how long it may rest."""
+        lively = watched & (self.changes > _LEAST_CHANGES)
+        self.limit = np.where(lively, 30 + 10 * self.longest, _NEVER)
+        self.suspect = np.where(lively, 2 + 3 * self.longest, _NEVER)
+
+    def count(self, rows: Floats, fresh: Mask | None) -> tuple[Ints, Mask] | None:
+        """The run at each frame, and where values changed; None if all changed at every frame."""
+        values = rows if fresh is None else fill_forward(rows, fresh, self.last)
+        changed = values != np.concatenate((self.last[None], values[:-1]))
+        self.last = values[-1].copy()
+        if fresh is not None:
+            changed &= fresh
+        elif np.count_nonzero(changed) == changed.size and not np.count_nonzero(self.recovery):
+            self.run.fill(0)
+            return None
+        repeats = np.add.accumulate(~changed if fresh is None else fresh & ~changed, dtype=np.int64)
+        repeats += self.run
+        runs = repeats - np.maximum.accumulate(repeats * changed)
+        self.run = runs[-1].copy()
+        return runs, changed
+
+    def stuck(self, runs: Ints, changed: Mask) -> Mask | None:
+        """Which channels are stuck at each frame, or None if none is or just was."""
+        over = runs >= self.limit
+        if not np.count_nonzero(over) and not np.count_nonzero(self.recovery):
+            return None
+        changes = np.add.accumulate(changed, dtype=np.int64)
+        due = np.maximum.accumulate(np.where(over, changes + _CHANGES_TO_RECOVER, self.recovery))
+        self.recovery = np.maximum(due[-1] - changes[-1], 0)
+        stuck: Mask = due > changes
+        return stuck
+
+    @property
+    def headroom(self) -> int:
+        if np.count_nonzero(self.recovery):
+            return 0
+        return int(np.minimum.reduce(self.limit - self.run)) - 1

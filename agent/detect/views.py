@@ -1,0 +1,138 @@
+"""Scores to bins for ranking: the ways in which the robust method looks at each score.
+
+The plain view ranks each frame's score. Where neighbouring frames are alike, its evidence counts
+for less, and a range view joins it or takes its place. That one asks whether the score has stayed
+beyond everything that was learned.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.detect.arrays import Floats, Ints, Mask, fill_forward, quantile
+from agent.detect.habits import ENOUGH_SWINGS, SUSTAINED, Habits, habits_of, sustained
+from agent.detect.pvalues import ABSENT, BINS
+from agent.detect.scores import Scorer
+from agent.detect.settings import DEFAULT_TOLERANCE
+from agent.detect.wagers import Wager
+
+_SHORT_MEMORY = 8
+_LONG_MEMORY = 40
+_MOST_MEMORY = 10_000
+
+
+def bins(scores: Floats) -> Ints:
+    """Bins of 0.05 standard deviations near the usual level, ever wider far above it."""
+    squeezed: Floats = scores / (np.abs(scores) + 4)
+    squeezed *= 84
+    squeezed += BINS - 1.001 - 84
+    np.maximum(squeezed, 1, out=squeezed)
+    return squeezed.astype(np.intp)
+
+
+class _View(NamedTuple):
+    column: int
+    wager: Wager
+    centre: float
+    allowance: float
+    gate: float = -np.inf
+    memory: float = 1.0
+
+
+class Views:
+    """Arrays with an entry a view. The plain views come first, `plain` of them."""
+
+    __slots__ = ("allowances", "centres", "columns", "gates", "memories", "plain", "wagers")
+
+    def __init__(self, scores: Floats, scorer: Scorer, thinning: float) -> None:
+        """`thinning` is the number of learning frames for each one that was kept."""
+        habits = [habits_of(column) for column in scores.T]
+        allowances = _plain_allowances(habits, scorer)
+        plain, ranges = [], []
+        for column, found in enumerate(habits):
+            if found is None:
+                continue
+            centre, memory = quantile(found.values, 0.5), found.memory
+            if memory > _SHORT_MEMORY:
+                # It outlasts the buffer's runs, so it may span the gaps between them too.
+                memory = min(memory * thinning, _MOST_MEMORY)
+            is_distance = column == len(habits) - 1
+            if memory <= _LONG_MEMORY or found.swings() >= ENOUGH_SWINGS or is_distance:
+                wager = _wager(column, scorer)
+                plain.append(_View(column, wager, centre, allowances[column], memory=memory))
+            if found.dependent:
+                gate = found.top() - centre
+                ranges.append(_View(column, Wager.RANGE, centre, found.overshoot(), gate))
+        table = np.array(plain + ranges, dtype=float).reshape(-1, len(_View._fields)).T
+        self.plain = len(plain)
+        self.columns, self.wagers = (row.astype(np.int64) for row in table[:2])
+        self.centres, self.allowances, self.gates, self.memories = (row.copy() for row in table[2:])
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def margins(self, tolerance: float) -> Floats:
+        """What to take from a score to raise an alarm (row 0), and to hold one (row 1).
+
+        Below the default tolerance the allowances shrink too, so that 0 forgives nothing.
+        """
+        allowances = self.allowances * min(tolerance / DEFAULT_TOLERANCE, 1)
+        kept = np.where(np.arange(len(self)) < self.plain, 1, 0.75)
+        return np.array([tolerance + allowances, tolerance / 2 + kept * allowances])
+
+    def look(self, scores: Floats, absent: Mask | None, before: Floats) -> tuple[Floats, Floats]:
+        """Each view's score, and `before` for the next block: the range views' last 7 inputs."""
+        seen = scores.take(self.columns, axis=1)
+        seen -= self.centres
+        if before.size:
+            ranged = seen[:, self.plain :]
+            if absent is not None:
+                ranged = fill_forward(ranged, ~absent[:, self.plain :], before[-1])
+            ranged = np.concatenate((before, ranged))
+            seen[:, self.plain :] = sustained(ranged)
+            before = ranged[1 - SUSTAINED :].copy()
+        return seen, before
+
+    def asked(self, seen: Floats, margins: Floats) -> Ints:
+        """The bins to rank: lowered by the margin, and to the middle where within the range."""
+        lowered = seen - margins
+        if self.plain < len(self):
+            lowered = np.where(lowered > self.gates, lowered, np.minimum(lowered, 0))
+        return bins(lowered)
+
+    def history(self, scores: Floats) -> Ints:
+        """The bins of the learning period."""
+        absent = np.isnan(scores)[:, self.columns]
+        seen, _ = self.look(np.nan_to_num(scores), absent, self.at_rest())
+        return np.where(absent, ABSENT, bins(seen))
+
+    def at_rest(self) -> Floats:
+        return np.zeros((SUSTAINED - 1, len(self) - self.plain))
+
+
+def _plain_allowances(habits: list[Habits | None], scorer: Scorer) -> Floats:
+    """Forgive each score its drift, and let no other score report what a level is forgiven.
+
+    A coarse sensor is also forgiven half a step of level, and flickering between two values.
+    """
+    count = len(scorer.owners)
+    allowances = np.array([found.drift() if found else 0.0 for found in habits])
+    steps = np.array([found.resolution() if found else 0.0 for found in habits[:count]])
+    highs, lows, surprises = allowances[: 3 * count].reshape(3, count)
+    np.maximum(highs, steps / 2, out=highs)
+    np.maximum(lows, steps / 2, out=lows)
+    echo = np.maximum(highs * np.abs(1 - scorer.lags.sum(axis=0)), steps) / scorer.surprise_units
+    np.maximum(surprises, echo, out=surprises)
+    allowances[3 * count] = allowances[2 * count : 3 * count + 1].max()
+    return allowances
+
+
+def _wager(column: int, scorer: Scorer) -> Wager:
+    count = len(scorer.owners)
+    surprise = column - 2 * count
+    if surprise < 0:
+        return Wager.SHIFT
+    if surprise > count:
+        return Wager.SPREAD
+    lags = scorer.lags if surprise == count else scorer.lags[:, surprise]
+    return Wager.ECHO if lags.any() else Wager.SPREAD
