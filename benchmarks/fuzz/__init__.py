@@ -1,0 +1,1 @@
+"""Coverage-guided fuzzing of every parser. A target raises only when it has found a fault."""

@@ -1,0 +1,53 @@
+"""`driftbell replay` on CSV files of a time and four channels."""
+
+import os
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.speed import traffic
+from benchmarks.speed.processes import memory_kib, scratch
+from benchmarks.speed.results import compared
+from firmware_bridge.simulator import CHANNELS
+from tests.support.daemon import DRIFTBELL
+
+_POOL = 100_000
+
+
+def replay(scale):
+    short, long = (round(rows * scale) for rows in (10**6, 10**7))
+    (short_us, short_mib), (long_us, long_mib) = _measure(short), _measure(long)
+    name = f"{short:,} rows"
+    yield compared(f"replay, CPU a row of {long:,}", long_us, "us", name, short_us, most=1.1)
+    yield compared("  peak memory", long_mib, "MiB", name, short_mib, most=1.1)
+
+
+def _measure(rows):
+    with scratch() as folder:
+        path, output = Path(folder, "rows.csv"), Path(folder, "output")
+        _write(path, rows)
+        with output.open("w") as file:
+            process = subprocess.Popen([*DRIFTBELL, "replay", path], stdout=file)
+        # Not ru_maxrss, which starts at the size of the process that forked it.
+        peak_kib = 0
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            peak_kib = max(peak_kib, memory_kib(process.pid, "VmHWM"))
+            time.sleep(0.05)
+        process.returncode = os.waitstatus_to_exitcode(ended[1])
+        if process.returncode or f" {rows:,}, from " not in output.read_text():
+            raise RuntimeError("replay did not read every row")
+    return 1e6 * (ended[2].ru_utime + ended[2].ru_stime) / rows, peak_kib / 1024
+
+
+def _write(path, rows):
+    cells = [",".join(map(str, row)) for row in traffic.healthy_rows(_POOL).tolist()]
+    with path.open("w") as file:
+        print("time", *CHANNELS, sep=",", file=file)
+        for start in range(0, rows, _POOL):
+            seconds = np.datetime64("2026-01-01T00:00:00") + np.arange(
+                start, min(rows, start + _POOL)
+            )
+            times = np.datetime_as_string(seconds).tolist()
+            file.write("".join(f"{t},{row}\n" for t, row in zip(times, cells, strict=False)))
