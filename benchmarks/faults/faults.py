@@ -46,7 +46,7 @@ def stall_until_noticed(rig, rng):
     rig.wait_for_alarms()
     rig.relay.stall()
     rig.wait_for_backlog()
-    wait_until(lambda: rig.daemon.status()["pending"] < 3, "the keep-alive to notice", timeout=120)
+    wait_until(lambda: rig.daemon.status()["pending"] < 3, "the agent to notice", timeout=120)
 
 
 def unplugged_port(rig, rng):

@@ -18,23 +18,35 @@ from tests.support.daemon import Daemon, PtyDevice
 from tests.support.relay import Relay
 from tests.support.waiting import wait_until
 
-PERIODS = {f"pump{n}": 230 + 37 * n for n in range(8)}
-SOURCE = '[source.panel]\ntype = "serial"\nport = "{port}"\nlink_after = "100ms"\n'
-# From a history, so that a stream that must learn again does not learn the faults.
-STREAM = '[stream.{0}]\nsource = "panel"\nchannels = ["{0}"]\nhistory = "healthy.csv"\n'
+PERIODS = {node: 30 + 7 * node for node in range(1, 13)}
+PUMP = """
+[source.panel]
+type = "serial"
+port = "{port}"
+link_after = "100ms"
+
+[stream.pump]
+source = "panel"
+match = {{ node = 0 }}
+channels = ["flow"]
+learn = 200
+"""
+METER = """
+[stream.meter{0}]
+source = "panel"
+match = {{ node = {0} }}
+channels = ["flow"]
+stale_after = "100ms"
+"""
 
 
-def lines(rng):
-    """Each machine keeps failing for 40 frames and recovering."""
-    for n in itertools.count():
-        levels = {name: 10 if n % period >= 40 else 18 for name, period in PERIODS.items()}
-        fields = (f"{name}:{rng.gauss(level, 1):.3f}" for name, level in levels.items())
-        yield f"{','.join(fields)}\n".encode()
-
-
-def history(rng):
-    rows = ([f"{rng.gauss(10, 1):.3f}" for _ in PERIODS] for _ in range(1000))
-    return "".join(",".join(row) + "\n" for row in [PERIODS, *rows])
+def bursts(rng):
+    """Lines for each 10 ms. The pump fails now and then, and the meters keep falling silent."""
+    for tick in itertools.count():
+        levels = {node: 10 for node, period in PERIODS.items() if tick % period < period / 2}
+        levels[0] = 18 if tick % 1000 > 900 else 10
+        lines = (f"node:{node},flow:{rng.gauss(level, 1):.3f}\n" for node, level in levels.items())
+        yield "".join(lines).encode()
 
 
 class Device(PtyDevice):
@@ -66,8 +78,7 @@ class Rig(contextlib.ExitStack):
         source = Path(__file__).with_name("false_clock.c")
         subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source, "-ldl"], check=True)
         environment = {"LD_PRELOAD": str(library), "FALSE_CLOCK": str(clock)}
-        (self.folder / "healthy.csv").write_text(history(random.Random(-self._seed - 1)))
-        toml = SOURCE.format(port=self.device.path) + "".join(map(STREAM.format, PERIODS))
+        toml = PUMP.format(port=self.device.path) + "".join(map(METER.format, PERIODS))
         daemon = Daemon(self.folder, toml, self.relay.port, environment=environment)
         self.daemon = self.enter_context(daemon)
         done = threading.Event()
@@ -141,7 +152,7 @@ class Rig(contextlib.ExitStack):
         self.plant.messages[:] = [m for m in self.plant.messages if not m.topic.endswith("/end")]
 
     def _feed(self, done):
-        source = lines(random.Random(self._seed))
+        source = bursts(random.Random(self._seed))
         while not done.wait(0.01):
             with self.cable:
-                self.device.offer(b"".join(itertools.islice(source, 15)))
+                self.device.offer(next(source))
