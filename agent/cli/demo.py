@@ -1,7 +1,6 @@
 """driftbell demo: watch a simulated heat pump fail."""
 
 import argparse
-import io
 import signal
 import sys
 from functools import partial
@@ -21,8 +20,6 @@ def execute(args: argparse.Namespace) -> int:
         remedy = "in the checkout, pip install '.[demo]'"
         print(f"driftbell demo needs the demo extra ({error}): {remedy}", file=sys.stderr)
         return 2
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
     for ending in _ENDINGS:
         signal.signal(ending, _leave)
     try:

@@ -1,11 +1,11 @@
 """driftbell replay: run the detector over a recording."""
 
 import argparse
-import io
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
 from agent.config.load import ConfigError, load
 from agent.config.model import DEFAULT_PATH, Stream
@@ -53,8 +53,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     options = Options(
         encoding=args.encoding,
         delimiter=_DELIMITERS.get(args.delimiter, args.delimiter),
@@ -104,11 +102,15 @@ def _names(lists: list[str], recording: Recording) -> list[str]:
 
 
 def _print_events(replay: Replay, as_json: bool) -> None:
-    with _progress(replay.recording) as show:
+    with _progress_bar(replay.recording.size) as bar:
         for alarms in replay.run():
-            show(
-                [report.as_json(a.event) if as_json else report.as_line(replay, a) for a in alarms]
-            )
+            if alarms and bar is not None:
+                bar.clear()
+            for alarm in alarms:
+                line = report.as_json(alarm.event) if as_json else report.as_line(replay, alarm)
+                print(line, flush=True)
+            if bar is not None:
+                bar.update(replay.recording.position - bar.n)
     if replay.raised and not as_json:
         print()
 
@@ -118,31 +120,14 @@ def _print_notes(recording: Recording) -> None:
         print(f"note: {note}", file=sys.stderr)
 
 
-@contextmanager
-def _progress(recording: Recording) -> Iterator[Callable[[list[str]], None]]:
-    """Gives a function that prints lines and, on a terminal, keeps a bar below them."""
+def _progress_bar(size: int | None) -> AbstractContextManager[Any]:
+    """It gives None off a terminal, for a pipe, and without the replay extra."""
+    if size and sys.stderr.isatty():
+        with suppress(ImportError):
+            from tqdm import tqdm
 
-    def show(lines: list[str]) -> None:
-        if lines:
-            print(*lines, sep="\n", flush=True)
-
-    try:
-        from tqdm import tqdm
-    except ImportError:
-        yield show
-        return
-    is_hidden = not sys.stderr.isatty() or not recording.size
-    with tqdm(
-        total=recording.size, unit="B", unit_scale=True, leave=False, disable=is_hidden
-    ) as bar:
-
-        def show_with_bar(lines: list[str]) -> None:
-            if lines:
-                bar.clear()
-                show(lines)
-            bar.update(recording.position - bar.n)
-
-        yield show if is_hidden else show_with_bar
+            return tqdm(total=size, unit="B", unit_scale=True, leave=False)
+    return nullcontext()
 
 
 def _painter() -> Callable[[Replay, Path], None]:

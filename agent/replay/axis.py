@@ -25,7 +25,7 @@ def label_rows(axes: Axes, where: str) -> None:
     axis.set_major_formatter(FuncFormatter(lambda row, _: f"{row:,.0f}" if row else "row 0"))
 
 
-def label_times(axes: Axes, frames: Floats, times_ms: Floats) -> None:
+def label_times(axes: Axes, frames: Floats, times_ms: Floats, period: str) -> None:
     days = times_ms / _DAY_MS
     rising = np.maximum.accumulate(days)
     is_orderly = np.mean(rising - days <= (rising[-1] - rising[0]) / 100) > 0.95
@@ -34,7 +34,7 @@ def label_times(axes: Axes, frames: Floats, times_ms: Floats) -> None:
         places, labels = _round_times(frames, rising)
         if len(places) >= 3:
             axes.set_xticks(places, labels)
-            axes.set_xlabel(" to ".join(written_time(int(t)) for t in times_ms[[0, -1]]))
+            axes.set_xlabel(period)
             return
     chosen = np.linspace(0, len(frames) - 1, 15).round().astype(int)[1::2]
     labels = [written_time(int(time_ms)).replace(" ", "\n") for time_ms in times_ms[chosen]]

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agent.alarms.watch import DETECTED
 from agent.detect.arrays import Floats
 from agent.detect.engine import Trace
 
 _BUCKETS = 3072
-_EXTRAS = ("time", "p", "evidence", "threshold", "learning", "alarm")
+_EXTRAS = ("time", "p", "evidence", "learning", *DETECTED)
 _LARGEST = 1e100  # sums and axis limits must not overflow
 
 
@@ -47,11 +48,11 @@ class Outline:
         traces: Sequence[Trace],
         in_alarm: NDArray[np.bool_],
     ) -> None:
-        """`traces`, end to end, have one entry a row."""
+        """`traces`, end to end, have one entry a row. `in_alarm` has a column for each cause."""
         p, evidence, threshold = np.hstack([(t.p, t.evidence, t.threshold) for t in traces])
-        table = np.column_stack(
-            [rows, times_ms, p, evidence, threshold, np.isnan(threshold), in_alarm]
-        )
+        # Each rule measures evidence in a unit of its own; a share of the threshold suits all.
+        share = evidence / np.where(threshold > 0, threshold, np.nan)
+        table = np.column_stack([rows, times_ms, p, share, np.isnan(threshold), in_alarm])
         table = np.clip(table, -_LARGEST, _LARGEST)
         while self._frames + len(table) > _BUCKETS * self.width:
             self._halve()

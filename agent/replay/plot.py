@@ -7,16 +7,17 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
 from agent.replay.axis import label_rows, label_times
 from agent.replay.outline import Band, Outline
-from agent.replay.report import sentence, verdict
+from agent.replay.report import period, sentence, verdict
 from agent.replay.run import Replay
 from agent.text import printable
 
@@ -25,7 +26,11 @@ _PANELS_BESIDE_MAP = 4
 _MAP_RANGE = 6
 _WIDTH = 12.0
 _LINE, _QUIET, _RED, _INK = "#1f5f9f", "#7b858f", "#c5281c", "#22272e"
-_LEARNING, _ALARM = "#e4edf5", "#fbdedb"
+_SPANS = {
+    "learning": ("#e4edf5", "learning"),
+    "stuck": ("#fdeec4", "alarm: stuck sensor"),
+    "change": ("#fbdedb", "alarm"),
+}
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "text.parse_math": False,
@@ -64,18 +69,23 @@ def picture(replay: Replay) -> Figure:
         _draw_channel(axes, replay, outline, name)
     _draw_p_values(panels[-2], outline)
     _draw_evidence(panels[-1], outline)
+    spans = {kind: outline.extra(kind).high > 0 for kind in _SPANS}
+    spans = {kind: where for kind, where in spans.items() if where.any()}
     for axes in panels[is_mapped:]:
-        _shade(axes, outline, outline.extra("learning").mean > 0.5, _LEARNING)
-        _shade(axes, outline, outline.extra("alarm").high > 0, _ALARM)
+        for kind, where in spans.items():
+            _shade(axes, outline, where, _SPANS[kind][0])
     for axes in panels:
         onsets = [alarm.event.onset for alarm in replay.first_raised]
-        axes.vlines(onsets, 0, 1, _RED, "dotted", lw=1.1, transform=axes.get_xaxis_transform())
+        full_height = axes.get_xaxis_transform()
+        axes.vlines(onsets, 0, 1, _RED, "dotted", lw=1.1, zorder=0.5, transform=full_height)
     if replay.recording.dated:
-        label_times(panels[-1], outline.frames, outline.extra("time").mean)
+        label_times(panels[-1], outline.frames, outline.extra("time").mean, period(replay))
         label_rows(panels[0], "top")
     else:
         label_rows(panels[-1], "bottom")
+    figure.align_ylabels(panels[is_mapped:])
     _caption(figure, replay)
+    _legend(figure, replay, list(spans))
     return figure
 
 
@@ -101,7 +111,7 @@ def _draw_channel(axes: Axes, replay: Replay, outline: Outline, name: str) -> No
     remark = ", ".join(filter(None, (printable(replay.watch.units.get(name, ""), 12), role)))
     _draw_band(axes, outline, outline.channel(stream.names.index(name)), _QUIET if role else _LINE)
     _name(axes, name, remark and f"({remark})", _RED if name in replay.blamed else _INK)
-    axes.yaxis.set_major_locator(MaxNLocator(3))
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
 
 def _draw_map(axes: Axes, replay: Replay, outline: Outline) -> None:
@@ -132,21 +142,21 @@ def _draw_p_values(axes: Axes, outline: Outline) -> None:
     powers = np.log10(np.maximum(outline.extra("p").low, 1e-12))
     axes.plot(outline.frames, powers, ".", color=_INK, ms=1.6, alpha=0.55)
     axes.set_ylim(min(-3.2, np.fmin.reduce(powers, initial=0) * 1.08), 0.15)
-    axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"{10**power:g}"))
     _name(axes, "p-value", f"(least of {outline.width:,} rows)" if outline.width > 1 else "")
 
 
 def _draw_evidence(axes: Axes, outline: Outline) -> None:
-    evidence, threshold = outline.extra("evidence"), outline.extra("threshold").mean
-    axes.plot(outline.frames, evidence.high, color=_INK, lw=0.8)
-    axes.plot(outline.frames, threshold, color=_RED, lw=1, ls="dashed")
+    share = outline.extra("evidence").high
+    axes.axhline(1, color=_RED, lw=1, ls="dashed")
+    axes.plot(outline.frames, share, color=_INK, lw=0.8)
     # Evidence can run far beyond the threshold, which must stay readable.
-    if (highest := np.fmax.reduce(threshold, initial=0)) > 0:
-        low, high = axes.get_ylim()
-        axes.set_ylim(max(min(low, 0), -highest), min(max(high, 1.2 * highest), 4 * highest))
-    axes.yaxis.set_major_locator(MaxNLocator(4))
-    _name(axes, "evidence")
+    top = min(4, 1.05 * np.fmax.reduce(share, initial=1.2))
+    axes.set_ylim(max(-1, np.fmin.reduce(share, initial=0)) - 0.04 * top, top)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 5]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    _name(axes, "evidence", "(of threshold)")
 
 
 def _shade(axes: Axes, outline: Outline, where: NDArray[np.bool_], colour: str) -> None:
@@ -155,7 +165,7 @@ def _shade(axes: Axes, outline: Outline, where: NDArray[np.bool_], colour: str) 
     limits = axes.get_ylim()
     # The edge keeps a span visible that is narrower than a pixel.
     axes.broken_barh(
-        spans, (0, 1), color=colour, lw=0.8, zorder=0, transform=axes.get_xaxis_transform()
+        spans, (0, 1), color=colour, lw=1.2, zorder=0, transform=axes.get_xaxis_transform()
     )
     axes.set_ylim(limits)
 
@@ -171,14 +181,15 @@ def _caption(figure: Figure, replay: Replay) -> None:
         style: dict[str, Any] = {"size": 9.5} if place else {"size": 13, "weight": "bold"}
         height = 1 - (0.31 + 0.19 * place + 0.03 * bool(place)) / figure.get_figheight()
         figure.text(0.012, height, line, color=_INK, **style)
-    are_all = len(replay.first_raised) == replay.raised
-    onset = "estimated onset" + ("" if are_all else f" (the first {len(replay.first_raised)})")
-    keys = [
-        Patch(color=_LEARNING, label="learning"),
-        Patch(color=_ALARM, label="alarm"),
-        Line2D([], [], color=_RED, ls="dotted", label=onset),
-        Line2D([], [], color=_RED, ls="dashed", lw=1, label="threshold"),
-        Patch(color="none", label="red name: blamed first"),
-    ]
+
+
+def _legend(figure: Figure, replay: Replay, spans: list[str]) -> None:
+    keys: list[Artist] = [Patch(color=_SPANS[kind][0], label=_SPANS[kind][1]) for kind in spans]
+    keys.append(Line2D([], [], color=_RED, ls="dashed", lw=1, label="threshold"))
+    if marked := len(replay.first_raised):
+        onset = "estimated onset" + f" (the first {marked})" * (marked < replay.raised)
+        keys.append(Line2D([], [], color=_RED, ls="dotted", label=onset))
+        keys.append(Patch(color="none", label="red name: blamed first"))
     legend = figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
-    legend.get_texts()[-1].set_color(_RED)
+    if marked:
+        legend.get_texts()[-1].set_color(_RED)

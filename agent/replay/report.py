@@ -41,21 +41,25 @@ def written_time(unix_ms: int) -> str:
         return f"{unix_ms} ms"
 
 
+def period(replay: Replay) -> str:
+    return f"{written_time(replay.first_ms)} to {written_time(replay.last_ms)}"
+
+
 def verdict(replay: Replay) -> str:
     if replay.watch.detector.learning and not replay.raised:
         return "nothing was watched: the file ends while learning, so give a smaller --learn"
     if not replay.raised:
         return "no alarm"
     alarms = "1 alarm" if replay.raised == 1 else f"{replay.raised:,} alarms"
-    still = ", still standing at the end" if replay.standing else ""
-    return f"{alarms}, over {replay.frames_in_alarm:,} of {replay.frames:,} rows{still}"
+    still = " and still at the end" if replay.standing else ""
+    return f"{alarms}, standing for {replay.frames_in_alarm:,} of {replay.frames:,} rows{still}"
 
 
 def summary(replay: Replay) -> list[str]:
     stream, detector = replay.stream, replay.watch.detector
     rows = f"{replay.frames:,}"
     if replay.recording.dated:
-        rows += f", from {written_time(replay.first_ms)} to {written_time(replay.last_ms)}"
+        rows += f", from {period(replay)}"
     elif replay.recording.timed:
         rows += f", over {span((replay.last_ms - replay.first_ms) / 1000)}"
     learned = f"{detector.learned_frames:,} rows"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.alarms.alarm import Alarm
-from agent.alarms.watch import Watch
+from agent.alarms.watch import DETECTED, Watch
 from agent.config.model import Stream
 from agent.detect.engine import Trace
 from agent.recordings import Recording
@@ -68,7 +68,7 @@ class Replay:
         return replace(alarm, event=replace(alarm.event, frame=frame, onset=onset))
 
     def _tally(self, alarms: list[Alarm], count: int) -> NDArray[np.bool_]:
-        in_alarm = np.full(count, bool(self.standing))
+        in_alarm = np.tile([cause in self.standing for cause in DETECTED], (count, 1))
         for alarm in alarms:
             event = alarm.event
             self.named |= dict.fromkeys(event.channels)
@@ -80,6 +80,7 @@ class Replay:
                     self.first_raised.append(alarm)
             elif event.kind != "updated":
                 self.standing.discard(event.cause)
-            in_alarm[max(0, event.frame - self.frames) :] = bool(self.standing)
-        self.frames_in_alarm += int(in_alarm.sum())
+            row = max(0, event.frame - self.frames)
+            in_alarm[row:, DETECTED.index(event.cause)] = event.cause in self.standing
+        self.frames_in_alarm += int(in_alarm.any(axis=1).sum())
         return in_alarm

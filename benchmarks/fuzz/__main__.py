@@ -10,6 +10,7 @@ import re
 import subprocess
 import sys
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import atheris
@@ -17,7 +18,12 @@ import atheris
 from benchmarks.fuzz.target import TARGETS, words_in
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-with atheris.instrument_imports(include=["agent", "firmware_bridge"], enable_loader_override=False):
+_MEASURED = ["agent", "firmware_bridge"] if "--in-process" in sys.argv else []
+with (
+    atheris.instrument_imports(_MEASURED, enable_loader_override=False)
+    if _MEASURED
+    else nullcontext()
+):
     from benchmarks.fuzz import devices, people, state  # noqa: F401
 
 

@@ -72,7 +72,7 @@ def test_text_tells_what_happened_and_ends_with_a_summary(replay, heat_pump):
         "watched  hot_gas, supply, power",
         "context  outside",
         "learned  1,500 rows",
-        f"result   1 alarm, over {cleared - raised} of 3,200 rows",
+        f"result   1 alarm, standing for {cleared - raised} of 3,200 rows",
         "blamed   hot_gas (1)",
     ]
 

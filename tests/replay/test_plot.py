@@ -34,13 +34,22 @@ def test_the_marks_are_where_the_events_are(heat_pump):
     np.testing.assert_allclose(learning, [(0, 1500)], atol=2)
     np.testing.assert_allclose(alarm, [(raised.frame, cleared.frame)], atol=2)
     assert onsets == [(raised.onset, raised.onset)]
-    evidence, threshold = panels["evidence"].lines
-    above = evidence.get_xdata()[evidence.get_ydata() >= threshold.get_ydata()]
+    threshold, evidence = panels["evidence"].lines
+    above = evidence.get_xdata()[evidence.get_ydata() >= threshold.get_ydata()[0]]
     assert above[0] == pytest.approx(raised.frame, abs=2)
     labels = {
         label.get_text(): label.get_position()[0] for label in panels["evidence"].get_xticklabels()
     }
     assert labels["06 Jan"] == pytest.approx(1440, abs=1)
+
+
+def test_a_stuck_sensor_has_a_colour_of_its_own(tmp_path):
+    values = np.random.default_rng(0).normal(size=600)
+    values[400:] = values[400]
+    np.savetxt(tmp_path / "stuck.csv", values)
+    _, panels = drawn(tmp_path / "stuck.csv", 300)
+    (legend,) = panels["evidence"].figure.legends
+    assert "alarm: stuck sensor" in [text.get_text() for text in legend.get_texts()]
 
 
 def test_fifty_channels_become_a_map_with_the_blamed_one_below(tmp_path):
@@ -63,7 +72,7 @@ def test_an_outline_of_a_million_rows_is_small_and_keeps_every_spike():
     outline = Outline(1)
     for block in np.array_split(values, 301):
         count = len(block)
-        outline.add(np.zeros(count, int), block, [Trace.blank(count)], np.zeros(count, bool))
+        outline.add(np.zeros(count, int), block, [Trace.blank(count)], np.zeros((count, 2), bool))
     low, mean, high = outline.channel(0)
     assert outline.width == 512
     assert len(high) == 1954
