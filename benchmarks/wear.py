@@ -6,6 +6,7 @@ The daemon's own pipeline, outbox and files run through a day on a simulated clo
 the kernel's count of what the process sent to storage, under /var/tmp.
 """
 
+import logging
 import sys
 import time
 from pathlib import Path
@@ -73,6 +74,7 @@ def run_day(config, faulty):
 
 
 def main():
+    logging.disable(logging.WARNING)
     totals = []
     for title, (learn, faulty) in CASES.items():
         with scratch() as folder:
