@@ -12,7 +12,7 @@ from agent.text import printable
 
 _STREAMS_SHOWN = 50
 # Config, routing, life cycle and retained state, in bytes, as measured in the running daemon.
-_FOR_A_STREAM = 8000
+_FOR_A_STREAM = 11_000
 _FOR_A_CHANNEL = 500
 
 

@@ -79,7 +79,7 @@ def read_source(name: str, table: Table, upstream: Broker) -> SourceConfig | Non
 
 def _read_modbus(name: str, table: Table) -> ModbusSource:
     if find_spec("pymodbus") is None:
-        table.refuse("type", "Modbus needs an extra: pip install 'driftbell[modbus]'")
+        table.refuse("type", "Modbus needs an extra: in the checkout, pip install '.[modbus]'")
     if "host" in table or not isinstance(table.entries.get("port"), str):
         table.require("host", '"192.0.2.7" for Modbus TCP, or port = "/dev/ttyUSB0" for RTU')
         return ModbusSource(name=name, **_read(table, TCP_KEYS))
