@@ -129,8 +129,6 @@ class Router:
                 self._feeds[name].link.continue_from(old._feeds[name].link)
         self._clocks_cover, self._told = -1, old._told
 
-    adopt_links = continue_from
-
     def snapshot(self) -> dict[str, Any]:
         """What must outlive a restart: devices, rhythms, payload times and CSV headings.
 
