@@ -101,7 +101,7 @@ def _move(alarm: Mapping[str, Any], index: int, units: Mapping[str, str]) -> str
     if direction == "stuck":
         return f"{name} is stuck" + ("" if now is None else f" at {now:.6g}{unit}")
     verb = {"up": "rose", "down": "fell", "erratic": "turned erratic"}[direction]
-    if was is None or now is None:
+    if was is None or now is None or was == now:
         return f"{name} {verb}"
     if direction == "erratic":
         verb = "turned erratic: its spread went" if now >= was else "steadied: its spread went"
@@ -120,7 +120,12 @@ def _number(value: float, digits: int) -> str:
 
 
 def _strength(alarm: Mapping[str, Any]) -> str:
-    parts = [f"{_number(alarm['sd'], 3)} sd"] if alarm.get("sd") else []
+    parts = []
+    if alarm.get("sd"):
+        size = _number(alarm["sd"], 3)
+        parts.append(
+            f"a factor of {size}" if alarm.get("dir", [])[:1] == ["erratic"] else f"{size} sd"
+        )
     if alarm.get("ev"):
         parts.append(f"evidence 10^{alarm['ev']}")
     return f" ({', '.join(parts)})" if parts else ""

@@ -61,7 +61,7 @@ class Pipeline:
     def reconfigure(self, config: Config, router: Router, running: Collection[str]) -> None:
         """`running` names the sources that the reload leaves alone."""
         router.restore(self.router.snapshot())
-        router.adopt_links(self.router, running)
+        router.continue_from(self.router, running)
         self.router = router
         self._arrange(config, {point.name: point.record() for point in self.roster.points()})
         self.settle()

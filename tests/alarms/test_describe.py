@@ -25,8 +25,9 @@ UP = {"ch": ["flow"], "dir": ["up"]}
         ),
         (UP | {"was": [None], "now": [1.0]}, "ALARM: flow rose, since 5"),
         (
-            UP | {"kind": "updated", "dir": ["erratic"], "was": [0.1], "now": [0.9]},
-            "UPDATE: flow turned erratic: its spread went from 0.1 to 0.9 l/s, since 5",
+            UP | {"kind": "updated", "dir": ["erratic"], "was": [0.1], "now": [0.9], "sd": 9.0},
+            "UPDATE: flow turned erratic: its spread went from 0.1 to 0.9 l/s, since 5 "
+            "(a factor of 9)",
         ),
         (
             UP | {"cause": "stuck", "dir": ["stuck"], "now": [3.5]},

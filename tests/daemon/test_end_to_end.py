@@ -5,27 +5,14 @@ import subprocess
 import pytest
 
 from tests.support.daemon import DRIFTBELL, ROOT, PtyDevice
-from tests.support.pump import FAULT, Pump, mqtt_toml
+from tests.support.pump import FAULT, Pump, mqtt_toml, serial_toml
 from tests.support.waiting import PATIENCE, wait_until
-
-SERIAL = """
-[source.panel]
-type = "serial"
-port = "{port}"
-link_after = "100ms"
-
-[stream.pump]
-source = "panel"
-channels = ["flow", "temp"]
-learn = 300
-stale_after = "1h"
-"""
 
 
 def test_one_stream_by_serial_and_one_by_mqtt(tmp_path, broker, plant, start, pump):
     boiler = Pump(1)
     with PtyDevice(tmp_path / "tty") as device:
-        daemon = start(SERIAL.format(port=device.path) + mqtt_toml(broker.port, "boiler"))
+        daemon = start(serial_toml(device.path, "pump") + mqtt_toml(broker.port, "boiler"))
         device.write(b"\n" + pump.lines(400) + b"\xff???\n" + pump.lines(30, FAULT))
         boiler.send(plant, "boiler", 400)
         plant.publish("plant/boiler", b'{"flow": 3.0, "te')
@@ -53,7 +40,7 @@ def test_one_stream_by_serial_and_one_by_mqtt(tmp_path, broker, plant, start, pu
 def test_it_starts_with_port_and_broker_absent(tmp_path, broker, plant, start):
     broker.stop()
     with PtyDevice(tmp_path / "tty", plugged=False) as device:
-        daemon = start(SERIAL.format(port=device.path), linked=False)
+        daemon = start(serial_toml(device.path, "pump"), linked=False)
         daemon.wait(lambda: daemon.status()["pending"] == 1, "the link alarm")
         shown = daemon.cli("status")
         assert shown.returncode == 2

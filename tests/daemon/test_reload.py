@@ -1,20 +1,7 @@
 from tests.support.broker import Mosquitto
 from tests.support.daemon import Plant, PtyDevice
-from tests.support.pump import FAULT, Pump, mqtt_toml
+from tests.support.pump import FAULT, Pump, mqtt_toml, serial_toml
 from tests.support.waiting import wait_until
-
-PANEL = """
-[source.panel]
-type = "serial"
-port = "{port}"
-link_after = "100ms"
-
-[stream.fan]
-source = "panel"
-channels = ["flow", "temp"]
-learn = 300
-stale_after = "1h"
-"""
 
 
 def test_only_the_streams_whose_meaning_changed_relearn(broker, plant, start):
@@ -71,11 +58,11 @@ def test_a_bad_config_is_refused_and_the_old_one_keeps_running(broker, plant, st
 def test_removing_a_source_withdraws_its_alarms(tmp_path, broker, plant, start, pump):
     rest = mqtt_toml(broker.port, "pump")
     with PtyDevice(tmp_path / "tty") as device:
-        daemon = start(PANEL.format(port=device.path) + rest)
+        daemon = start(serial_toml(device.path, "fan") + rest)
         device.write(b"\n" + pump.lines(400))
         daemon.wait_frames("fan", 400)
         # Reopening the port would drop the next line, as it may be the tail of one.
-        daemon.reload(PANEL.format(port=device.path) + "tolerance = 1\n" + rest)
+        daemon.reload(serial_toml(device.path, "fan") + "tolerance = 1\n" + rest)
         before = daemon.stream("fan")["frames"]
         device.write(pump.lines(30, FAULT))
         daemon.wait_frames("fan", before + 30)
@@ -90,9 +77,9 @@ def test_removing_a_source_withdraws_its_alarms(tmp_path, broker, plant, start, 
 
 def test_a_link_alarm_clears_when_a_reload_corrects_the_port(tmp_path, plant, start):
     with PtyDevice(tmp_path / "tty") as device:
-        daemon = start(PANEL.format(port=tmp_path / "typo"), linked=False)
+        daemon = start(serial_toml(tmp_path / "typo", "fan"), linked=False)
         plant.wait_alarm("panel", "raised", "link")
-        daemon.reload(PANEL.format(port=device.path))
+        daemon.reload(serial_toml(device.path, "fan"))
         plant.wait_alarm("panel", "cleared", "link")
 
 

@@ -15,13 +15,11 @@ MQTT_TOML = """
 type = "mqtt"
 broker = "mqtt://127.0.0.1:{port}"
 """
-STREAM_TOML = """
-[stream.{name}]
-source = "local"
-topic = "plant/{name}"
-channels = ["flow", "temp"]
-learn = 300
-stale_after = "1h"
+SERIAL_TOML = """
+[source.panel]
+type = "serial"
+port = "{port}"
+link_after = "100ms"
 """
 
 
@@ -32,8 +30,18 @@ def pump_config(**settings):
 
 def mqtt_toml(port, *names, more=""):
     """Streams that read plant/<name>; `more` is added to the last."""
-    streams = "".join(STREAM_TOML.format(name=name) for name in names)
+    streams = "".join(_stream(name, "local") + f'topic = "plant/{name}"\n' for name in names)
     return MQTT_TOML.format(port=port) + streams + more
+
+
+def serial_toml(port, name):
+    """One stream on the source `panel`."""
+    return SERIAL_TOML.format(port=port) + _stream(name, "panel")
+
+
+def _stream(name, source):
+    settings = 'channels = ["flow", "temp"]\nlearn = 300\nstale_after = "1h"\n'
+    return f'\n[stream.{name}]\nsource = "{source}"\n{settings}'
 
 
 class Pump:
