@@ -11,7 +11,7 @@ from agent.recordings.numbers import is_missing, is_number
 from agent.text import printable
 
 _TIME_WORDS = frozenset(
-    ("time", "timestamp", "stamp", "ts", "t", "date", "datetime", "epoch", "unix", "unixtime")
+    ("time", "timestamp", "stamp", "ts", "date", "datetime", "epoch", "unix", "unixtime")
 ) | {"millis", "ms", "seconds", "elapsed", "zeit", "zeitstempel", "uhrzeit", "datum", "seen", "at"}
 
 
@@ -49,7 +49,8 @@ def words_of(name: str) -> list[str]:
 
 
 def sounds_like_time(name: str) -> bool:
-    return not _TIME_WORDS.isdisjoint(words_of(name))
+    """A lone "t" does, but "T" and "t_out" are temperatures."""
+    return name.partition("(")[0].strip() == "t" or not _TIME_WORDS.isdisjoint(words_of(name))
 
 
 def find_column(names: Sequence[str], wanted: str) -> int | None:

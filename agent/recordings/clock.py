@@ -60,7 +60,7 @@ def find_clock(
             cells
         ):
             return Clock((column,), _run_together(column), dated=True)
-        if column in spellings and (is_named or name == "column1"):
+        if column in spellings and (is_named or name in ("column1", "T")):
             values = [v for v in map(spellings[column].read, cells) if v == v]
             if values and (column == chosen or is_one_way(values)):
                 clock = _counted(column, name, values, spellings[column])

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import operator
 import re
 from collections.abc import Iterable, Iterator
 
@@ -17,18 +18,24 @@ _LINES_TO_JUDGE_BY = 30
 _CELLS_TO_JUDGE_BY = 100
 _MOST_LINES_A_ROW = 20
 _SEP_LINE = re.compile(r'"?sep=([^"\n])"?[,;\t]*\s*', re.IGNORECASE)
+# What a terminal program puts before each line: "[2026-01-02 10:00:00] " or "10:00:00.123 -> ".
+_STAMP = re.compile(r"^\[?([0-9][-0-9:.T /]{6,30})(?:\]| ->) +(?=\S)")
 _ONE_NUMBER = re.compile(r"\s*[-+]?[0-9.]+(?:,[0-9]+)?\s*")
 
 
 def read_delimited(text: Text, options: Options, notes: Notes) -> Table:
     declared = _SEP_LINE.fullmatch(text.head[0]) if text.head else None
-    delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(text.head))
+    bare = [_STAMP.sub("", line) for line in text.head]
+    is_stamped = 2 * sum(map(operator.ne, bare, text.head)) > len(bare)
+    delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(bare))
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise RecordingError(f"{delimiter!r} cannot be the delimiter: give one character")
 
     def records(lines: Iterable[str], notes: Notes) -> Iterator[Record]:
         skipped = 1 if declared else 0
         lines = itertools.islice(lines, skipped, None)
+        if is_stamped:
+            lines = (_STAMP.sub(lambda stamp: f'"{stamp[1]}"{delimiter}', line) for line in lines)
         return _records(lines, delimiter, options.skip_lines + skipped, notes)
 
     head = list(records(text.head, Notes()))

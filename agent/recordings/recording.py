@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from agent.decode.numbers import to_mode
 from agent.recordings.cells import Kind, find_column, kind_of_column, require_column
-from agent.recordings.channels import reason_to_leave_out
+from agent.recordings.channels import column_of_senders, reason_to_leave_out
 from agent.recordings.clock import find_clock
 from agent.recordings.delimited import read_delimited
 from agent.recordings.jsonlines import is_json_lines, read_json_lines
@@ -48,6 +48,13 @@ class Recording:
         self.dated = clock.dated
         self.time_column = table.names[clock.columns[0]] if clock.columns else None
         self.columns = tuple(n for at, n in enumerate(table.names) if at not in clock.columns)
+        if self.time_column and not self.timed:
+            self.notes.say(f"{self.time_column} is taken for the time; if not, give --time none")
+        if column := column_of_senders(table):
+            self.notes.say(
+                f"{column} names several sensors, whose rows are mixed here: keep the rows of one, "
+                "or give each a column"
+            )
 
     @property
     def position(self) -> int:
@@ -97,7 +104,9 @@ class Recording:
     def _values(
         self, column: int, cells: list[str], lines: Sequence[int], is_mode: bool
     ) -> NDArray[np.float64]:
-        values = self._spelling(column).read_many(cells)
+        spelling = self._spelling(column)
+        # To the daemon a mode such as "2nd" is a word, and not a number with a unit.
+        values = (Spelling(spelling.decimal) if is_mode else spelling).read_many(cells)
         what = f"cells of {self._table.names[column]} that are no number, taken as missing"
         for at in np.flatnonzero(np.isnan(values)).tolist():
             if not cells[at] or is_missing(cells[at]):
@@ -146,6 +155,8 @@ class Recording:
             return self._skip("rows skipped, as they hold no numbers", line, row)
         if self.timed:
             cell = row[self._clock.columns[0]]
+            if not is_missing(cell) and not any(map(str.isdigit, cell)):
+                return self._skip("rows skipped, as they have a word for a time", line, row)
             self.notes.count("rows with no readable time, given that of the row before", line, cell)
         return True
 

@@ -2,7 +2,7 @@
 
 import os
 import tty
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from benchmarks.speed import traffic
 from benchmarks.speed.processes import cpu_during, frames_taken, running, settle, stream_table
@@ -13,6 +13,9 @@ from tests.support.broker import Mosquitto
 BYTES_A_SECOND = 921_600 // 10
 _CHUNK = 96  # about what a USB adapter hands over in each of its 1 ms polls
 _WARM_FRAMES = 1500
+_DRAIN_BEATS = 500
+# A pseudo-terminal holds far less than the 64 KiB or more that Linux keeps for a real port.
+_EXTRA_BUFFER = 32_768
 
 
 def serial(scale):
@@ -46,8 +49,12 @@ def _measure(form, seconds):
 
 def _transmit(device, data):
     """Like a UART it does not wait for the reader: what finds no room is lost."""
-    for start in traffic.on_the_beat(range(0, len(data), _CHUNK), _CHUNK / BYTES_A_SECOND):
-        try:
-            os.write(device, data[start : start + _CHUNK])
-        except BlockingIOError:
-            continue
+    waiting = bytearray()
+    beats = range(0, len(data) + _DRAIN_BEATS * _CHUNK, _CHUNK)
+    for start in traffic.on_the_beat(beats, _CHUNK / BYTES_A_SECOND):
+        waiting += data[start : start + _CHUNK]
+        with suppress(BlockingIOError):
+            del waiting[: os.write(device, waiting)]
+        del waiting[_EXTRA_BUFFER:]
+        if start + _CHUNK >= len(data) and not waiting:
+            return

@@ -52,6 +52,10 @@ def read(tmp_path):
         ('"flow\nl/s",b\n1,2\n', ["flow l/s", "b"], [[1, 2]]),
         ("time,101,102\n2026-01-02,5,6\n", ["101", "102"], [[5, 6]]),
         (",0,1\n2026-01-02,5,6\n", ["0", "1"], [[5, 6]]),
+        ("NO,NO2\n1.5,2\n3,4\n", ["NO", "NO2"], [[1.5, 2], [3, 4]]),
+        ("10m,20m\n1.5,2\n3,4\n", ["10m", "20m"], [[1.5, 2], [3, 4]]),
+        ("T,t_out\n20,1\n21,2\n22,3\n", ["T", "t_out"], [[20, 1], [21, 2], [22, 3]]),
+        ("t,a,b\n2026-01-02,e,f\n2026-01-03,1,2\n", ["a", "b"], [[nan, nan], [1, 2]]),
         ("burner,door\non,TRUE\noff,FALSE\n", ["burner", "door"], [[1, 1], [0, 0]]),
         ("a;b\n1,5;2.5\n1,250;2.250\n", ["a", "b"], [[1.5, 2.5], [1.25, 2.25]]),
         ("[1.5, 2]\n[3, 1]\n", ["0", "1"], [[1.5, 2], [3, 1]]),
@@ -90,12 +94,14 @@ def test_a_cell_that_is_no_number_is_missing_and_reported(read, cell, row, unit)
 
 def test_odd_rows_are_reported_with_their_lines(read):
     good = "".join(f"2026-01-02 00:00:0{n},{n},1\n" for n in range(6))
-    found = read(f"Title\n\ntime,a,b\n{good}2026-01-02 00:01,1,2,3\n7,8\nsoon,8,9\n2026-01-03,5\n")
+    found = read(
+        f"Title\n\ntime,a,b\n{good}2026-01-02 00:01,1,2,3\n7,8\n2026-13-45,8,9\n2026-01-03,5\n"
+    )
     np.testing.assert_array_equal(found.rows[6:], [[8, 9], [5, nan]])
     assert found.times[6] == found.times[5]
     assert "too many cells: 1 (line 10:" in found.notes
     assert "too few cells: 1 (line 11:" in found.notes
-    assert "given that of the row before: 1 (line 12: soon)" in found.notes
+    assert "given that of the row before: 1 (line 12: 2026-13-45)" in found.notes
 
 
 def test_columns_that_are_no_readings_are_left_out_unless_named(read):
@@ -121,6 +127,7 @@ def test_mode_words_get_the_numbers_that_the_daemon_gives_them(read):
     np.testing.assert_array_equal(
         np.array(found.rows)[:, 1], [to_mode("heat"), to_mode("defrost"), nan, 0]
     )
+    assert read("a,stage\n1,2nd\n", ["stage"], mode="stage").rows == [[to_mode("2nd")]]
 
 
 @pytest.mark.parametrize(
@@ -173,6 +180,8 @@ def test_each_flag_settles_its_doubt(read):
 
 
 def test_what_is_assumed_is_said(read):
+    assert "entity_id names several sensors" in read("entity_id,state\nx,1\ny,70\n").notes
+    assert "t is taken for the time" in read("t,a\n0,1\n0.5,2\n").notes
     assert "--encoding" in read("tłok,b\n1,2\n".encode("cp1250")).notes
     assert "line 2: '1.234' is read with decimals" in read("a;b\n1.234;1\n").notes
     assert "lack, ignored: 1 (line 1001: b)" in read('{"a":1}\n' * 1000 + '{"b":1}\n').notes

@@ -1,6 +1,7 @@
 """One table, saved in many ways. Each must give the same times and values."""
 
 import json
+import re
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -75,6 +76,10 @@ SAVED = {
     "blank rows": with_line(with_line(CLEAN, 5, ""), 9, ",,,") + "\n  \n",
     "header again": with_line(CLEAN, 20, "\ufefftime," + ",".join(NAMES)),
     "totals": CLEAN + "Total,1855,44660,-32.5\n",
+    "statistics": CLEAN + "\nMin,41.5,980,-3.25\nMax,51.25,1253,1.625\n",
+    "a detail that looks like data": "2026-02-01,3,1800,2\n\n" + CLEAN,
+    "spaces, also inside the time": table(" "),
+    "stamped by a terminal": "[2026-01-12 21:59:59] " + re.sub(r"(.{16}:00),", r"[\1] ", CLEAN[5:]),
     "half a line": with_line(CLEAN, 20, "5,1001,-2"),
     "zeros after a power cut": with_line(CLEAN, 20, "\0" * 500),
     "unnamed time": table(header=("", *NAMES)),
