@@ -9,12 +9,21 @@ class Probe:
     """A Connection, and all that it has reported."""
 
     def __init__(self, broker, client_id, **options):
-        self.links, self.messages = [], []
-        options.setdefault("on_message", lambda *message: self.messages.append(message))
-        self.connection = Connection(
-            broker, client_id, on_link=lambda *link: self.links.append(link), **options
-        )
+        self.all = []
+        options.setdefault("on_message", self._note)
+        self.connection = Connection(broker, client_id, on_link=self._note, **options)
         self.connection.start()
+
+    def _note(self, *report):
+        self.all.append(report)
+
+    @property
+    def links(self):
+        return [report for report in self.all if len(report) == 2]
+
+    @property
+    def messages(self):
+        return [report for report in self.all if len(report) == 3]
 
     def wait_up(self, times=1):
         wait_until(lambda: self.links.count((True, "")) >= times, lambda: f"up: {self.links}")

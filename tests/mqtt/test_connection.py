@@ -45,10 +45,9 @@ def test_starts_without_the_broker_and_subscribes_again_after_each_restart(conne
 
 def test_the_link_is_up_before_a_retained_message_which_is_marked(broker, connect):
     broker.client().publish("a", b"old", retain=True)
-    probe = connect(broker.port, subscriptions=["a"], on_message=lambda *m: seen.append(m))
-    seen = probe.links
-    wait_until(lambda: len(seen) == 2)
-    assert seen == [(True, ""), ("a", b"old", True)]
+    probe = connect(broker.port, subscriptions=["a"])
+    wait_until(lambda: probe.messages)
+    assert probe.all == [(True, ""), ("a", b"old", True)]
 
 
 @pytest.mark.parametrize("answer", [b"\x20\x02\x00\x01", b"\x20\x03\x00\x84\x00", b""])
@@ -106,9 +105,8 @@ def test_an_oversize_message_is_reported_and_the_next_arrives(broker, connect):
 def test_a_stalled_connection_is_noticed_and_replaced(broker, connect):
     with Relay(broker.port) as relay:
         probe = connect(relay.port, keepalive=1).wait_up()
-        relay.stall()
-        probe.wait_reason("has stopped answering")
-        assert probe.wait_up(2).links[-1] == (True, "")
+        wait_until(lambda: relay.stall(requests=False) or "answering" in str(probe.links))
+        assert str(relay.port) in probe.wait_up(2).wait_reason("has stopped answering")
 
 
 def test_two_clients_with_one_id_are_told_so(broker, connect):
@@ -146,15 +144,14 @@ def test_the_delay_grows_to_a_cap_and_a_good_connection_resets_it():
 
 
 def test_a_broker_that_answers_pings_but_no_publish_is_left(broker, connect):
-    unsent = []
+    ready = []
 
     def send():
-        while unsent:
-            probe.connection.publish("a", unsent.pop())
+        if ready and not ready[0]._published:
+            ready[0].publish("a", b"unlucky")
 
     with Relay(broker.port) as relay:
-        relay.swallows = lambda data: data.endswith(b"unlucky")
+        relay.swallows = lambda data: b"unlucky" in data
         probe = connect(relay.port, keepalive=1, on_turn=send).wait_up()
-        unsent.append(b"unlucky")
-        probe.connection.wake()
+        ready.append(probe.connection)
         assert str(relay.port) in probe.wait_reason("has stopped acknowledging")
