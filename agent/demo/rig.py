@@ -60,11 +60,12 @@ class Rig:
 
         config = folder / "config.toml"
         config.write_text(self._config(folder), encoding="utf-8")
-        # -P: a folder named agent where the user happens to be must not be what runs.
-        command = [sys.executable, "-P", "-m", "agent", "run", "-c", str(config)]
+        # From here, so that it is this very package and not an `agent` in the user's folder.
+        home = Path(__file__).parents[2]
+        command = [sys.executable, "-m", "agent", "run", "-c", str(config)]
         with self._log.open("wb") as log:
             self.daemon = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+                command, cwd=home, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )
         stack.callback(self._stop_daemon)
 
@@ -138,4 +139,4 @@ stale_after = "1h"
 def assembled() -> Iterator[Rig]:
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="driftbell-demo-"))
-        yield Rig(Path(folder), stack)
+        yield Rig(Path(folder).absolute(), stack)

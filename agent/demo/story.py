@@ -19,8 +19,9 @@ _WRAPPER = textwrap.TextWrapper(80, "   ", "      ", break_on_hyphens=False)
 
 
 class Story:
-    def __init__(self, rig: Rig, say: Callable[[str], object]) -> None:
-        self._rig, self._say = rig, say
+    def __init__(self, rig: Rig, write_line: Callable[[str], object]) -> None:
+        self._rig, self._write_line = rig, write_line
+        self._is_after_gap = False
         self._pump = HeatPump()
         self._frames = 0
         self._heard: list[Message] = []
@@ -69,6 +70,10 @@ class Story:
                     return
         if until:
             self._rig.wait(is_over, f"the alarm to be {until}")
+
+    def _say(self, text: str) -> None:
+        self._write_line(text.lstrip("\n") if self._is_after_gap else text)
+        self._is_after_gap = text.endswith("\n")
 
     def _show_frame(self, line: bytes) -> None:
         state = self._rig.state["state"]

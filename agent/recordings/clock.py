@@ -112,8 +112,9 @@ def _counted(column: int, name: str, values: list[float], spelling: Spelling) ->
     if any(_EPOCH_SECONDS[0] < middle / scale < _EPOCH_SECONDS[1] for scale in scales):
         return Clock((column,), lambda row: _in_range(parse_time(spelling.read(row[column]))), True)
     # Seconds since a start can be of the same size as a spreadsheet's days, but pass more quickly.
-    step = abs(values[-1] - values[0]) / len(values)
-    is_days = "date" in words or "datum" in words or step < 0.05
+    step = statistics.median([abs(b - a) for a, b in itertools.pairwise(values)] or [0])
+    is_on_the_hour = step < 1 and all(abs(24 * v - round(24 * v)) < 1e-3 for v in values)
+    is_days = "date" in words or "datum" in words or step < 0.05 or is_on_the_hour
     is_serial = unit_ms is None and is_days and _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1]
     if not is_serial and unit_ms is None:
         return Clock((column,))

@@ -21,7 +21,7 @@ from agent.recordings.numbers import Spelling, is_missing, is_number, spellings
 from agent.recordings.text import Text
 from agent.text import printable
 
-_BLOCK_ROWS = 4096
+_BLOCK_ROWS = 1024
 _BLOCK_CELLS = 65_536
 _TOTALS = frozenset(("total", "totals", "grand total", "sum", "summe", "gesamt", "average"))
 

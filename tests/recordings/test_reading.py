@@ -138,6 +138,7 @@ def test_mode_words_get_the_numbers_that_the_daemon_gives_them(read):
         ("clock,a\n23:59:59,1\n00:00:01,2\n", [86_399_000, 86_401_000], False),
         ("time,a\n0,1\n0.5,2\n", None, False),
         ("a,stamp\n1,2026-01-02\n2,2026-02-01\n", [JANUARY_2, FEBRUARY_1], True),
+        (",a\n46024,1\n46024.25,2\n", [JANUARY_2, JANUARY_2 + 6 * 3_600_000], True),
         ("1767312000,1\n1769904000,2\n", [JANUARY_2, FEBRUARY_1], True),
     ],
 )
