@@ -94,6 +94,11 @@ install_service() {
     [ -e "$CONFIG" ] || cp "$SOURCE/config.toml" "$CONFIG"
     chgrp driftbell "$CONFIG"
     chmod g+r,o= "$CONFIG"
+    # A running agent may be living on an older config than the file's: a restart would end it.
+    if systemctl is-active --quiet driftbell; then
+        "$release/bin/driftbell" check -c "$CONFIG" >/dev/null ||
+            fail "the new version refuses $CONFIG; the service is as it was"
+    fi
     previous=$(readlink "$HOME_DIR/current" || true)
     switch_to "$release"
     ln -sfn "$HOME_DIR/current/bin/driftbell" "$COMMAND"
