@@ -35,3 +35,9 @@ def reflected_sums(start: Ints, steps: Ints) -> Ints:
     lows = np.minimum(sums, 0)
     sums -= np.minimum.accumulate(lows, axis=0, out=lows)
     return sums
+
+
+def run_lengths(start: Ints, steps: Ints | Mask, ends: Mask) -> Ints:
+    """Down each column, the steps taken since the last row that ended a run."""
+    totals: Ints = np.add.accumulate(steps, axis=0, dtype=np.int64) + start
+    return totals - np.maximum.accumulate(totals * ends, axis=0)

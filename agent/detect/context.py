@@ -47,7 +47,7 @@ class Context:
         curves = self.weights.reshape(*self.lows.shape, -1)
         widths = (self.highs - self.lows)[:, :, None]
         rises, half = curves * widths, _PIECES // 2
-        self.reach = np.abs(rises).sum(axis=1)
+        self.reach = _OVERSHOOT * np.abs(rises).sum(axis=1)
         overall = rises.sum(axis=1) / (widths.sum(axis=1) + 1e-9)
         ends = [
             rises[:, end].sum(axis=1) / (widths[:, end].sum(axis=1) + 1e-9)
@@ -58,7 +58,8 @@ class Context:
 
     def _pieces(self, context: Floats) -> Floats:
         pieces = np.minimum(np.maximum(context[:, :, None], self.lows), self.highs)
-        return pieces.reshape(len(context), -1)
+        flat: Floats = pieces.reshape(len(context), -1)
+        return flat
 
     def clipped(self, context: Floats) -> Floats:
         clipped: Floats = np.minimum(np.maximum(context, self.lows[:, 0]), self.highs[:, -1])

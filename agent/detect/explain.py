@@ -11,6 +11,8 @@ from agent.detect.scaling import Scaler
 from agent.detect.scores import Scorer
 from agent.detect.views import Views
 
+_PLAIN = 0.3
+
 
 @dataclass(frozen=True, slots=True)
 class Finding:
@@ -19,6 +21,8 @@ class Finding:
     usual: float
     present: float
     size: float
+    plain: bool = True
+    """Whether the change shows clearly in these few frames."""
 
     def is_like(self, other: "Finding") -> bool:
         if (self.channel, self.direction) != (other.channel, other.direction):
@@ -38,8 +42,14 @@ def explain(
     signals = scorer.signals(left)
     levels, spreads = _middle(signals[MOST_LAGS:]), _spread(scorer.surprises(signals))
     # Both in nats a frame, as for a normal score.
-    for_level = np.square(np.maximum(np.abs(levels) - _forgiven(levels, views), 0)) / 2
-    for_spread = (np.square(np.maximum(spreads, 1)) - 1) / 2 - np.log(np.maximum(spreads, 1))
+    wider, forgiven = np.maximum(spreads, 1), _forgiven(levels, views)
+    for_level = np.square(np.maximum(np.abs(levels) - forgiven, 0)) / 2
+    for_spread = (np.square(wider) - 1) / 2 - np.log(wider)
+    # A signal that swings more widely also strays further from its mean.
+    strays = np.where(np.abs(scorer.lags.sum(axis=0)) > 0.5, 3, 1.2)
+    erratic = (wider > 1.5) & (np.abs(levels) < strays * np.minimum(wider, 5)) | (
+        for_spread > 4 * for_level + 0.2
+    )
     unknown = missing[MOST_LAGS:, scorer.watched].all(axis=0) @ (scorer.mixing != 0)
     strengths = np.where(unknown, 0, np.maximum(for_level, for_spread))
     blame = np.bincount(scorer.owners, strengths).astype(float)
@@ -54,15 +64,17 @@ def explain(
         signal = owner if strengths[owner] >= min(1, strengths[strongest]) else strongest
         channel = int(scorer.watched[owner])
         unit = float(scaler.scale[channel] / scorer.mixing[owner, signal])
-        if for_spread[signal] > for_level[signal]:
+        plain = bool(blame[owner] >= _PLAIN)
+        if erratic[signal]:
             usual, size = unit * float(scorer.surprise_units[signal]), float(spreads[signal])
-            findings.append(Finding(channel, "erratic", usual, usual * size, size))
+            findings.append(Finding(channel, "erratic", usual, usual * size, size, plain))
             continue
         level, present = float(levels[signal]), float(_middle(rows[MOST_LAGS:, channel]))
         now = scaler.centre[channel] + _middle(scaled[MOST_LAGS:, channel]) * scaler.scale[channel]
         direction: Direction = "up" if level >= 0 else "down"
-        findings.append(Finding(channel, direction, float(now) - level * unit, present, abs(level)))
-    return findings
+        usual = float(now) - level * unit
+        findings.append(Finding(channel, direction, usual, present, abs(level), plain))
+    return findings[:1] + [finding for finding in findings[1:] if finding.plain]
 
 
 def _middle(values: Floats) -> Floats:

@@ -35,7 +35,7 @@ def fit_scorer(sample: Sample, scaler: Scaler, is_context: Mask) -> tuple[Scorer
     habits = dict(enumerate(map(habits_of, left.T)))
     weights = {i: _weight(found) for i, found in habits.items() if found and found.steady}
     mixing, offsets, owners, signals = _signals(left, list(weights))
-    fresh = np.where(sample.held[:, watched[owners]], np.nan, signals)
+    fresh = np.where(sample.held[:, watched] @ (mixing != 0), np.nan, signals)
     lags, units, surprises = _surprises(signals, fresh, sample.positions)
     scorer = Scorer(
         *(watched, explaining, context, mixing, offsets, owners, lags, units),
@@ -44,7 +44,7 @@ def fit_scorer(sample: Sample, scaler: Scaler, is_context: Mask) -> tuple[Scorer
         neighbours=Neighbours(np.zeros((1, 0))),
     )
     scorer.neighbours, distances = _neighbours(scorer.place(scaled, left))
-    distances[sample.held[:, watched[scorer.steady]].all(axis=1)] = np.nan
+    distances[sample.held[:, watched[scorer.steady]].any(axis=1)] = np.nan
     joint = length(surprises) if len(watched) > 1 else np.full(len(scaled), np.nan)
     clean = np.column_stack((fresh, -fresh, surprises, joint, distances))
     return scorer, clean, _with_glitches(clean, scorer, scaler(sample.rows), glitches)

@@ -101,8 +101,11 @@ class Habits:
         parts = np.array_split(levels, min(STRETCHES, len(levels)))
         moved = float(np.std([quantile(part, 0.9) for part in parts], ddof=1))
         doubt = min(1 + ((ENOUGH_SWINGS - 1) / max(self.swings(), 1)) ** 3, 5)
-        tail = quantile(levels, 0.98) - quantile(levels, 0.8)
-        return max(3 * moved * doubt, 1.2 * tail, self.resolution())
+        top, shoulder = float(levels.max()), quantile(levels, 0.75)
+        # Where a normal tail of this slope would end, in case the learned top was low by luck.
+        normal_end = shoulder + 3.4 * (quantile(levels, 0.95) - shoulder)
+        tail = max(normal_end - top, top - shoulder)
+        return max(3.5 * moved * doubt, min(tail, 4.0), self.resolution())
 
     def trend(self) -> float:
         """The share of the variance that one straight line through time explains."""

@@ -11,7 +11,7 @@ _STEP = 64
 _SCORES = np.round(np.clip(np.append(NORMAL_SCORES, 0), -1, 3.5) * _STEP).astype(np.int64)
 _NEWS = np.append(np.ones(len(NORMAL_SCORES), dtype=np.int64), 0)
 _NATS_TO_RELEASE = 12
-_GUESS_FRAMES = 4
+_GUESS_FRAMES = 16
 
 
 class Hold:
@@ -28,11 +28,11 @@ class Hold:
         self.needed = (_NATS_TO_RELEASE * np.sqrt(memories) * _STEP**2).astype(np.int64)
         self.counts, self.totals, self.returns = np.zeros((3, len(memories)), dtype=np.int64)
 
-    def join(self, view: int, nats_a_frame: float) -> None:
-        """The rate at which the evidence came is a first guess at the fault's mean score."""
+    def join(self, view: int) -> None:
+        """The frames that raised it were the fault's worst, so the mean starts from a faint one."""
         self.views[view] = True
         self.counts[view], self.returns[view] = _GUESS_FRAMES, 0
-        self.totals[view] = _GUESS_FRAMES * _STEP * min((2 * nats_a_frame) ** 0.5, 2)
+        self.totals[view] = _GUESS_FRAMES * _STEP // 2
 
     def paths(self, cells: Ints) -> Ints:
         """The counts, totals and sums after each frame. They stay as they are until `advance`."""

@@ -6,7 +6,6 @@ from agent.detect import evidence, wagers
 from agent.detect.arrays import Floats, Ints, Mask
 from agent.detect.engine import Trace
 from agent.detect.evidence import NO_NEWS, Evidence
-from agent.detect.habits import SUSTAINED
 from agent.detect.hold import Hold
 from agent.detect.pvalues import ABSENT, Ranker
 from agent.detect.settings import Settings
@@ -23,6 +22,7 @@ class Judge:
 
     The history takes no frame during an alarm, so that a fault is never learned as normal. An
     alarm that returns soon after it cleared must then stay away twice as long before it clears.
+    On a signal with a rhythm it must stay away for a cycle, as a fault may show in one phase only.
     """
 
     __slots__ = (
@@ -42,11 +42,11 @@ class Judge:
         self.quiet = 2**40
         """The frames since a view last held an alarm."""
         self.age, self.nats = 0, 0.0
-        """How many frames the latest sum to pass its threshold took, and what it reached."""
+        """Of the latest sum to pass its threshold: the frames since it began, and its value."""
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        self.margins = self.views.margins(settings.tolerance)
+        self.margins = self.views.margins(settings.tolerance, settings.false_alarm_every)
         self.evidence.set_budget(settings.false_alarm_every, self.views.memories)
 
     def take(
@@ -93,6 +93,7 @@ class Judge:
         else:
             count = min(count, self.off_delay - self.quiet)
         self.quiet = 0 if held else self.quiet + count
+        self.age += count
         self._advance(paths[:count], cells[:count], p, absent, trace)
         if held:
             hold.advance(returns[:, count - 1])
@@ -116,13 +117,14 @@ class Judge:
         for index in passed[np.argsort(self.evidence.shares(sums)[passed], kind="stable")]:
             view, total = int(self.evidence.views[index]), int(sums[index])
             self.age, self.nats = max(evidence.age(total), 1), evidence.nats(total)
-            self.hold.join(view, self.nats / self.age)
+            self.hold.join(view)
             self.nats /= float(self.views.memories[view])
-            self.age += SUSTAINED // 2 if view >= self.views.plain else 0
+            self.age += self.views.lateness(view)
         self.evidence.reset(self.hold.views)
         if not self.alarmed:
             soon = self.quiet <= self.off_delay + _SOON + 4 * self.views.memories.max()
             self.off_delay = 2 * self.quiet if soon else OFF_DELAY
+        self.off_delay = max(self.off_delay, int(self.views.cycles[self.hold.views].max()))
         self.alarmed, self.quiet = True, 0
 
     def _record(self, trace: Trace, paths: Ints, p: Floats, absent: Mask | None) -> None:

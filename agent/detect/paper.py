@@ -48,12 +48,12 @@ class PaperEngine:
     """The paper's test, with a beginning and an end for each alarm.
 
     Algorithm 2 goes on ranking during an alarm, so a lasting change fades into the history. The
-    alarm ends once a window of p-values looks uniform again: as `cleared` if the scores are back
+    alarm ends once p-values have looked uniform for a window: as `cleared` if the scores are back
     where they were, and as `accepted` if they are not.
     """
 
     __slots__ = (
-        "alarm", "healthy_bins", "latest_bins", "latest_p", "neighbours", "ranker", "recent",
+        "alarm", "calm", "healthy_bins", "latest_bins", "latest_p", "neighbours", "ranker", "recent",
         "rule", "scaler", "settings", "warnings",
     )  # fmt: skip
 
@@ -69,6 +69,7 @@ class PaperEngine:
         self.latest_p = SlidingMoments(settings.window)
         self.latest_bins = SlidingMoments(settings.window)
         self.healthy_bins = Welford()
+        self.calm = 0
         self.alarm: Event | None = None
         self.warnings: tuple[str, ...] = ()
 
@@ -88,8 +89,9 @@ class PaperEngine:
     def update(self, block: Block) -> list[Event]:
         known = np.isfinite(block.rows) & (self.scaler.seen > 0)
         scaled = fill_forward(self.scaler(block.rows), known, self.recent[-1])
-        usable = (known if block.held is None else known & ~block.held).any(axis=1)
-        bins = np.searchsorted(EDGES, self.neighbours.distances(scaled, known)) + 1
+        fresh = known if block.held is None else known & ~block.held
+        usable = fresh.any(axis=1)
+        bins = np.searchsorted(EDGES, self.neighbours.distances(scaled, fresh)) + 1
         bins = np.where(usable, bins, ABSENT)[:, None]
         p_values = self.ranker.p_values(bins, bins, block.ties).ravel()
         self.ranker.add(bins)
@@ -98,7 +100,7 @@ class PaperEngine:
         history = np.concatenate((self.recent, scaled))
         events = []
         for index in np.flatnonzero(usable).tolist():
-            kind = self._step(p_values.item(index), bins.item(index), block.first + index)
+            kind = self._step(p_values.item(index), bins.item(index))
             if block.trace is not None:
                 block.trace.p[index] = p_values[index]
                 block.trace.evidence[index] = self.rule.statistic
@@ -109,7 +111,7 @@ class PaperEngine:
         self.recent = history[-_RECENT:].copy()
         return events
 
-    def _step(self, p: float, score_bin: int, frame: int) -> Kind | None:
+    def _step(self, p: float, score_bin: int) -> Kind | None:
         self.rule.update(p)
         self.latest_p.add(p)
         self.latest_bins.add(score_bin)
@@ -117,8 +119,9 @@ class PaperEngine:
             self.healthy_bins.add(score_bin)
             return "raised" if self.rule.rejects else None
         window = self.settings.window
-        uniform = abs(self.latest_p.mean - 0.5) < (12 * window) ** -0.5
-        if not uniform or frame - self.alarm.frame < window:
+        uniform = abs(self.latest_p.mean - 0.5) < 2 * (12 * window) ** -0.5
+        self.calm = self.calm + 1 if uniform else 0
+        if self.calm < window:
             return None
         healthy = self.healthy_bins
         error = math.sqrt(healthy.variance * (1 / window + 1 / healthy.count))
@@ -129,7 +132,7 @@ class PaperEngine:
             self.alarm = self._explain(frame, recent[-max(self.rule.age // 2, 1) :])
             return self.alarm
         ended = Event(kind, "change", frame, self.alarm.onset, self.alarm.channels)
-        self.alarm, self.rule = None, new_rule(self.settings)
+        self.alarm, self.calm, self.rule = None, 0, new_rule(self.settings)
         if kind == "accepted":
             self.healthy_bins = Welford()
         return ended

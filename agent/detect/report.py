@@ -78,7 +78,7 @@ class Report:
         known = {finding.channel for finding in self.told}
         news = [
             finding
-            for finding in findings
+            for finding in (findings if findings[0].plain else ())
             if finding.channel not in known
             or (any(map(finding.is_like, self.latest)) and not any(map(finding.is_like, self.told)))
         ]

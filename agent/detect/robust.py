@@ -27,7 +27,7 @@ _FAMILIAR = 4
 
 class RobustEngine:
     __slots__ = (
-        "before", "gaps", "judge", "names", "next_frame", "recent", "repeats", "report", "scaler",
+        "gaps", "judge", "names", "next_frame", "recent", "repeats", "report", "scaler",
         "scorer", "stuck", "until_review", "warnings",
     )  # fmt: skip
 
@@ -37,9 +37,8 @@ class RobustEngine:
         frames = int(sample.positions[-1]) + 1
         self.scaler = Scaler(sample.rows)
         self.scorer, clean, scores = fit_scorer(sample, self.scaler, is_context)
-        views = Views(clean, self.scorer, frames / len(clean))
+        views = Views(clean, self.scorer, sample.positions)
         self.judge = Judge(views, scores, settings)
-        self.before = views.at_rest()
         self.repeats = repeats
         repeats.set_limits(~is_context)
         # The last frames kept may be old, so the first scores do not lean on them.
@@ -129,7 +128,7 @@ class RobustEngine:
         if scores.unfamiliar is not None:
             unfamiliar = scores.unfamiliar[:, None].repeat(len(views), axis=1)
             unranked = unfamiliar if absent is None else absent | unfamiliar
-        seen, self.before = views.look(scores.values, absent, self.before)
+        seen = views.look(scores.values, absent)
         events, done = [], 0
         while done < len(seen):
             part = slice(done, done + self.until_review if self.report else len(seen))
@@ -157,17 +156,15 @@ class RobustEngine:
         if report and self.until_review:
             return None
         self.until_review = REVIEW
-        if report:
-            suspects = judge.suspects(1.0)
-            if not np.count_nonzero(judge.views.columns[suspects] < 3 * len(self.scorer.owners)):
-                return None
-            findings = explain(rows, missing, suspects, self.scaler, self.scorer, judge.views)
-            return report.review(frame, findings, self.names)
+        suspects = judge.suspects(1.0 if report else 0.6)
+        if report and not (judge.views.columns[suspects] < 3 * len(self.scorer.owners)).any():
+            return None
         since = slice(-min(max(judge.age, 4), REVIEW) - MOST_LAGS, None)
-        suspects = judge.suspects(0.6)
         findings = explain(
             rows[since], missing[since], suspects, self.scaler, self.scorer, judge.views
         )
+        if report:
+            return report.review(frame, findings, self.names)
         onset = max(frame + 1 - judge.age, 0)
         raised = event_of("raised", "change", frame, onset, findings, self.names)
         self.report = Report(raised, judge.nats, findings)

@@ -48,7 +48,7 @@ class Scorer:
     neighbours: Neighbours
 
     def __call__(self, scaled: Floats, missing: Mask | None, stale: Mask | None) -> Scores:
-        """Score all rows but the first MOST_LAGS. `stale` values give no evidence of their own."""
+        """Score all rows but the first MOST_LAGS. `stale` covers `missing` and what is held."""
         left, unfamiliar = self.unexplained(scaled, missing)
         signals = self.signals(left)
         count, now = len(self.owners), signals[MOST_LAGS:]
@@ -86,11 +86,11 @@ class Scorer:
         return np.concatenate((place, context), axis=1)
 
     def _absent(self, missing: Mask, stale: Mask) -> Mask:
-        lost, old = missing[:, self.watched], stale[MOST_LAGS:, self.watched]
-        broken = lost.astype(np.float32) @ (self.mixing != 0) > 0
-        level = broken[MOST_LAGS:] | old[:, self.owners]
+        old, uses = stale[MOST_LAGS:, self.watched], self.mixing != 0
+        broken = missing[:, self.watched].astype(np.float32) @ uses > 0
+        level = old.astype(np.float32) @ uses > 0
         surprise = level | broken[1:-1] & (self.lags[0] != 0) | broken[:-2] & (self.lags[1] != 0)
-        distance = lost[MOST_LAGS:, self.steady].any(axis=1) | old[:, self.steady].all(axis=1)
+        distance = old[:, self.steady].any(axis=1)
         distance |= missing[MOST_LAGS:, self.explaining].any(axis=1)
         return np.column_stack((level, level, surprise, surprise.any(axis=1), distance))
 

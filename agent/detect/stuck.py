@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Ints, Mask, fill_forward
+from agent.detect.arrays import Floats, Ints, Mask, fill_forward, run_lengths
 
 _NEVER = 2**62
 _LEAST_CHANGES = 15
@@ -52,9 +52,7 @@ class Repeats:
         elif np.count_nonzero(changed) == changed.size and not np.count_nonzero(self.recovery):
             self.run.fill(0)
             return None
-        repeats = np.add.accumulate(~changed if fresh is None else fresh & ~changed, dtype=np.int64)
-        repeats += self.run
-        runs = repeats - np.maximum.accumulate(repeats * changed)
+        runs = run_lengths(self.run, ~changed if fresh is None else fresh & ~changed, changed)
         self.run = runs[-1].copy()
         return runs, changed
 

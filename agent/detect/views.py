@@ -2,23 +2,27 @@
 
 The plain view ranks each frame's score. Where neighbouring frames are alike, its evidence counts
 for less, and a range view joins it or takes its place. That one asks whether the score has stayed
-beyond everything that was learned.
+beyond everything that was learned. A level with a regular rhythm also gets a dwell view, which
+asks whether it has stopped coming back.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Ints, Mask, fill_forward, quantile
+from agent.detect.arrays import Floats, Ints, Mask, fill_forward, quantile, run_lengths
+from agent.detect.cycles import cycle_of
 from agent.detect.habits import ENOUGH_SWINGS, SUSTAINED, Habits, habits_of, sustained
 from agent.detect.pvalues import ABSENT, BINS
-from agent.detect.scores import Scorer
+from agent.detect.scores import JOINT, Scorer
 from agent.detect.settings import DEFAULT_TOLERANCE
 from agent.detect.wagers import Wager
 
 _SHORT_MEMORY = 8
 _LONG_MEMORY = 40
 _MOST_MEMORY = 10_000
+_CYCLES_MISSED = 4
 
 
 def bins(scores: Floats) -> Ints:
@@ -34,64 +38,94 @@ class _View(NamedTuple):
     column: int
     wager: Wager
     centre: float
-    allowance: float
+    allowance: float = 0.0
     gate: float = -np.inf
     memory: float = 1.0
 
 
 class Views:
-    """Arrays with an entry a view. The plain views come first, `plain` of them."""
+    """Arrays with an entry a view: `plain` plain views, the range views, then the dwell views."""
 
-    __slots__ = ("allowances", "centres", "columns", "gates", "memories", "plain", "wagers")
+    __slots__ = (
+        "allowances", "before", "centres", "columns", "cycles", "dwelt", "gates", "memories",
+        "plain", "wagers",
+    )  # fmt: skip
 
-    def __init__(self, scores: Floats, scorer: Scorer, thinning: float) -> None:
-        """`thinning` is the number of learning frames for each one that was kept."""
+    def __init__(self, scores: Floats, scorer: Scorer, positions: Ints) -> None:
         habits = [habits_of(column) for column in scores.T]
         allowances = _plain_allowances(habits, scorer)
-        plain, ranges = [], []
+        count, cycles = len(scorer.owners), np.zeros(len(habits), dtype=np.int64)
+        plain, ranges, dwells = [], [], []
         for column, found in enumerate(habits):
             if found is None:
                 continue
             centre, memory = quantile(found.values, 0.5), found.memory
             if memory > _SHORT_MEMORY:
                 # It outlasts the buffer's runs, so it may span the gaps between them too.
-                memory = min(memory * thinning, _MOST_MEMORY)
+                memory = min(memory * (positions[-1] + 1) / len(positions), _MOST_MEMORY)
             is_distance = column == len(habits) - 1
             if memory <= _LONG_MEMORY or found.swings() >= ENOUGH_SWINGS or is_distance:
                 wager = _wager(column, scorer)
                 plain.append(_View(column, wager, centre, allowances[column], memory=memory))
-            if found.dependent:
-                gate = found.top() - centre
-                ranges.append(_View(column, Wager.RANGE, centre, found.overshoot(), gate))
-        table = np.array(plain + ranges, dtype=float).reshape(-1, len(_View._fields)).T
+            if not found.dependent:
+                continue
+            gate = found.top() - centre
+            ranges.append(_View(column, Wager.RANGE, centre, found.overshoot(), gate))
+            if column < 2 * count and (cycle := cycle_of(scores[:, column], positions)):
+                cycles[column] = cycle.frames
+                dwells.append(_View(column, Wager.RANGE, cycle.low, gate=_CYCLES_MISSED))
+        table = np.array(plain + ranges + dwells, dtype=float).reshape(-1, len(_View._fields)).T
         self.plain = len(plain)
         self.columns, self.wagers = (row.astype(np.int64) for row in table[:2])
         self.centres, self.allowances, self.gates, self.memories = (row.copy() for row in table[2:])
+        cycles[2 * count : JOINT] = cycles[:count]
+        self.cycles = cycles[self.columns]
+        """The frames in a cycle of what each view looks at, or 0."""
+        self.before: Floats = np.zeros((SUSTAINED - 1, len(ranges) + len(dwells)))
+        self.dwelt = np.zeros(len(dwells), dtype=np.int64)
 
     def __len__(self) -> int:
         return len(self.columns)
 
-    def margins(self, tolerance: float) -> Floats:
+    def margins(self, tolerance: float, false_alarm_every: float) -> Floats:
         """What to take from a score to raise an alarm (row 0), and to hold one (row 1).
 
-        Below the default tolerance the allowances shrink too, so that 0 forgives nothing.
+        Below the default tolerance the allowances shrink too, so that 0 forgives nothing. A range
+        view's allowance grows with the budget, since a longer wait brings a higher healthy peak.
         """
         allowances = self.allowances * min(tolerance / DEFAULT_TOLERANCE, 1)
+        allowances[self.plain :] *= max(math.log10(false_alarm_every * max(len(self), 1)) / 7, 1)
         kept = np.where(np.arange(len(self)) < self.plain, 1, 0.75)
         return np.array([tolerance + allowances, tolerance / 2 + kept * allowances])
 
-    def look(self, scores: Floats, absent: Mask | None, before: Floats) -> tuple[Floats, Floats]:
-        """Each view's score, and `before` for the next block: the range views' last 7 inputs."""
+    def look(self, scores: Floats, absent: Mask | None) -> Floats:
+        """Each view's score for the next frames. A dwell view's is in cycles since it was low."""
         seen = scores.take(self.columns, axis=1)
         seen -= self.centres
-        if before.size:
+        if self.before.size:
             ranged = seen[:, self.plain :]
             if absent is not None:
-                ranged = fill_forward(ranged, ~absent[:, self.plain :], before[-1])
-            ranged = np.concatenate((before, ranged))
+                ranged = fill_forward(ranged, ~absent[:, self.plain :], self.before[-1])
+            ranged = np.concatenate((self.before, ranged))
             seen[:, self.plain :] = sustained(ranged)
-            before = ranged[1 - SUSTAINED :].copy()
-        return seen, before
+            self.before = ranged[1 - SUSTAINED :].copy()
+        if dwells := len(self.dwelt):
+            steps = np.ones((len(seen), dwells), dtype=np.int64)
+            if absent is not None:
+                steps[absent[:, -dwells:]] = 0
+            dwelt = run_lengths(self.dwelt, steps, seen[:, -dwells:] <= 0)
+            self.dwelt = dwelt[-1].copy()
+            seen[:, -dwells:] = dwelt / self.cycles[-dwells:]
+        return seen
+
+    def is_dwell(self, view: int) -> bool:
+        return view >= len(self) - len(self.dwelt)
+
+    def lateness(self, view: int) -> int:
+        """The frames by which a view's evidence starts after the change itself."""
+        if self.is_dwell(view):
+            return int(_CYCLES_MISSED * self.cycles[view])
+        return SUSTAINED // 2 if view >= self.plain else 0
 
     def asked(self, seen: Floats, margins: Floats) -> Ints:
         """The bins to rank: lowered by the margin, and to the middle where within the range."""
@@ -103,11 +137,10 @@ class Views:
     def history(self, scores: Floats) -> Ints:
         """The bins of the learning period."""
         absent = np.isnan(scores)[:, self.columns]
-        seen, _ = self.look(np.nan_to_num(scores), absent, self.at_rest())
+        seen = self.look(np.nan_to_num(scores), absent)
+        self.before.fill(0)
+        self.dwelt.fill(0)
         return np.where(absent, ABSENT, bins(seen))
-
-    def at_rest(self) -> Floats:
-        return np.zeros((SUSTAINED - 1, len(self) - self.plain))
 
 
 def _plain_allowances(habits: list[Habits | None], scorer: Scorer) -> Floats:

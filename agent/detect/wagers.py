@@ -42,11 +42,11 @@ NORMAL_SCORES = _normal_scores(MIDDLES)
 
 
 def _table(heights: Floats, most: float) -> Ints:
-    heights = heights / (heights @ _WIDTHS)
-    for _ in range(8):
-        heights = np.minimum(heights, math.exp(most))
-        heights /= heights @ _WIDTHS
-    logs: Floats = np.minimum(np.log(heights), most)
+    """Scale the heights, which rise from cell to cell, to a mean of 1 once they are capped."""
+    cap = math.exp(most)
+    # With the cells after k capped, this scale would do. Every wrong k gives a smaller one.
+    scales = (1 - cap * _EDGES[1:]) / np.cumsum(heights * _WIDTHS)
+    logs: Floats = np.minimum(np.log(heights * scales.max()), most)
     return np.floor(logs * NAT).astype(np.int64)
 
 
