@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 
+from agent.decode.paths import LONGEST_PATH
 from agent.decode.payload import MAX_NESTING
 from agent.recordings.model import MAX_COLUMNS, Notes, Options, Record, RecordingError, Table
 from agent.recordings.text import Text
@@ -73,8 +74,8 @@ def _flatten(line: str) -> dict[str, str] | None:
 
 def _collect(value: object, prefix: str, fields: dict[str, str], depth_left: int) -> None:
     if isinstance(value, dict | list):
-        if not depth_left:
-            raise ValueError("nested too deeply")
+        if not depth_left or len(prefix) > LONGEST_PATH:
+            raise ValueError("nested too deeply, or under too long a name")
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             _collect(inner, f"{prefix}{key}.", fields, depth_left - 1)
     elif value is not None:

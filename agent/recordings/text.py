@@ -3,6 +3,7 @@
 import codecs
 import io
 import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from agent.recordings.model import MAX_LINE, SAMPLE_LINES, Notes, Options, Recor
 
 _HEAD_BYTES = 65_536
 _SAMPLE_CHARACTERS = 1_000_000
+# Not zeros, which a power cut leaves in a log, nor the escape of a coloured one.
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f\x7f]")
 _OR_WINDOWS = "driftbell-windows-1252"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -53,6 +56,8 @@ class Text:
             characters += len(line)
             if len(self.head) >= SAMPLE_LINES or characters >= _SAMPLE_CHARACTERS:
                 break
+        if characters > 1000 and len(_CONTROL.findall("".join(self.head))) > characters / 16:
+            raise RecordingError("this is not text: export it as CSV")
 
     def lines(self) -> Iterator[str]:
         return itertools.chain(self.head, self._rest)

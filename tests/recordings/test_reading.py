@@ -203,6 +203,7 @@ REFUSED = [
     ('[{"a": 1}, {"a": 2}]', {}, "not one record a line"),
     ('{\n "a": 1\n}\n', {}, "not one record a line"),
     (b"PK\x03\x04sheet", {}, "save the sheet as CSV"),
+    (np.random.default_rng(0).bytes(5000), {}, "this is not text"),
     (gzip.compress(b"1\n", mtime=0), {}, "gunzip"),
     ("a\n1\n", {"encoding": "rot13"}, "--encoding 'rot13' is unknown"),
     ("a\n1\n", {"delimiter": "ab"}, "one character"),
@@ -223,8 +224,13 @@ def test_what_cannot_be_opened(tmp_path, name, cause):
         pass
 
 
-def test_deep_json_costs_only_its_line(read):
-    found = read('{"a":1}\n' + '{"a":' * 5000 + "1" + "}" * 5000 + '\n{"a":2}\n')
+@pytest.mark.parametrize(
+    "line",
+    ['{"a":' * 5000 + "1" + "}" * 5000, '{"' + "k" * 60_000 + '":[' + "1," * 30_000 + "1]}"],
+    ids=["deep", "a long name for each of many values"],
+)
+def test_costly_json_costs_only_its_line(read, line):
+    found = read(f'{{"a":1}}\n{line}\n{{"a":2}}\n')
     assert found.rows == [[1], [2]]
     assert "line 2" in found.notes
 
