@@ -8,10 +8,10 @@ from agent.detect.habits import ENOUGH_SWINGS, habits_of
 _FEW_FRAMES = 200
 _MOST_NAMES = 4
 
-_UNSEEN = "{} had too few values while learning and is not watched; accept to learn again"
-_CONSTANT = "{} never changed while learning, so any lasting change in it raises an alarm"
-_TRENDING = "{} was still trending while learning, so only large changes in it are seen"
-_SLOW = "learning was too short for {}, which moves slowly, so only large changes in it are seen"
+_UNSEEN = "{}: too few values while learning, so not watched; accept to learn again"
+_CONSTANT = "{}: never changed while learning, so any lasting change raises an alarm"
+_TRENDING = "{}: still trending while learning, so a slow change must be large to be seen"
+_SLOW = "{}: learning was too short for so slow a signal, so a slow change must be large to be seen"
 
 
 def doubts(watched: Sequence[tuple[str, Floats | None, int]], frames: int) -> tuple[str, ...]:
@@ -23,7 +23,7 @@ def doubts(watched: Sequence[tuple[str, Floats | None, int]], frames: int) -> tu
             found.setdefault(_UNSEEN, []).append(name)
         elif changes <= 1:
             found.setdefault(_CONSTANT, []).append(name)
-        elif habits.dependent and habits.trend() > 0.5:
+        elif habits.trending:
             found.setdefault(_TRENDING, []).append(name)
         elif habits.dependent and not habits.steady and habits.swings() < ENOUGH_SWINGS:
             found.setdefault(_SLOW, []).append(name)
@@ -34,7 +34,5 @@ def doubts(watched: Sequence[tuple[str, Floats | None, int]], frames: int) -> tu
 
 
 def _listed(names: list[str]) -> str:
-    if len(names) == 1:
-        return names[0]
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return "each of " + ", ".join(names[:_MOST_NAMES]) + more
+    return ", ".join(names[:_MOST_NAMES]) + more

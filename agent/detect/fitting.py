@@ -34,7 +34,10 @@ def fit_scorer(sample: Sample, scaler: Scaler, is_context: Mask) -> tuple[Scorer
         left = context.learn(scaled[:, explaining], left)
     habits = dict(enumerate(map(habits_of, left.T)))
     weights = {i: _weight(found) for i, found in habits.items() if found and found.steady}
-    mixing, offsets, owners, signals = _signals(left, list(weights))
+    returning = [
+        i for i, found in habits.items() if found and (found.steady or found.swings() >= 3)
+    ]
+    mixing, offsets, owners, signals = _signals(left, returning, list(weights))
     fresh = np.where(sample.held[:, watched] @ (mixing != 0), np.nan, signals)
     lags, units, surprises = _surprises(signals, fresh, sample.positions)
     scorer = Scorer(
@@ -64,23 +67,30 @@ def _with_glitches(clean: Floats, scorer: Scorer, scaled: Floats, glitches: Mask
 
 def _weight(habits: Habits) -> float:
     """Shrink a channel so that what its own views forgive stays within the default tolerance."""
-    forgiven = max(habits.drift(), habits.resolution() / 2)
+    forgiven = max(habits.slack(), habits.resolution() / 2)
     if habits.dependent:
         forgiven = max(habits.overshoot(), Habits(-habits.values).overshoot())
     return 1 / (1 + 2 * forgiven)
 
 
-def _signals(left: Floats, steady: list[int]) -> tuple[Floats, Floats, Ints, Floats]:
+def _signals(
+    left: Floats, returning: list[int], steady: list[int]
+) -> tuple[Floats, Floats, Ints, Floats]:
     """Each channel, then a relation for each that its partners explain at least half of."""
     channels = left.shape[1]
     columns, owners, signals = list(np.eye(channels)), list(range(channels)), list(left.T)
     offsets, exact = [0.0] * channels, set()
     for target in range(channels):
-        chosen = regression.partners(left, target, [i for i in steady if i != target])
+        chosen = regression.partners(left, target, [i for i in returning if i != target])
         weights, residuals = regression.fit(left[:, chosen], left[:, target])
         share = mean_square(residuals) / max(mean_square(left[:, target]), 1e-12)
         group = frozenset((target, *chosen))
         if not chosen or not share <= 0.5 or group in exact:
+            continue
+        if not set(chosen) <= set(steady) and not (
+            (found := habits_of(residuals)) and found.steady
+        ):
+            # Any two slow channels look related for a while. A true relation holds throughout.
             continue
         if share < 0.01:
             # So close a relation reads the same from every side.

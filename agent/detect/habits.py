@@ -69,7 +69,7 @@ class Habits:
         chance = float(self.tamed.var()) * STRETCHES / len(self.tamed)
         return math.sqrt(max(float(means.var(ddof=1)) - max(2, memory) * chance, 0.0))
 
-    def drift(self) -> float:
+    def slack(self) -> float:
         """How far the mean may move: four times the wander that memory cannot explain."""
         return 4 * self._wander(self.memory)
 
@@ -94,23 +94,32 @@ class Habits:
     def overshoot(self) -> float:
         """How far beyond `top` a healthy score may yet go.
 
-        That is more where the upper end moved from stretch to stretch, where the upper tail is
-        long, and above all where few swings were seen.
+        That is more where the upper end moved from stretch to stretch, or the upper tail is long.
         """
         levels = sustained(self.values)
         parts = np.array_split(levels, min(STRETCHES, len(levels)))
         moved = float(np.std([quantile(part, 0.9) for part in parts], ddof=1))
-        doubt = min(1 + ((ENOUGH_SWINGS - 1) / max(self.swings(), 1)) ** 3, 5)
         top, shoulder = float(levels.max()), quantile(levels, 0.75)
         # Where a normal tail of this slope would end, in case the learned top was low by luck.
         normal_end = shoulder + 3.4 * (quantile(levels, 0.95) - shoulder)
         tail = max(normal_end - top, top - shoulder)
-        return max(3.5 * moved * doubt, min(tail, 4.0), self.resolution())
+        return max(3.5 * moved, min(tail, 4.0), self.resolution())
 
-    def trend(self) -> float:
-        """The share of the variance that one straight line through time explains."""
+    def doubt(self) -> float:
+        """How many further overshoots a slow drift may add, after a trend or few swings."""
+        doubt = 4 if self.trending else min(((ENOUGH_SWINGS - 1) / max(self.swings(), 1)) ** 3, 4)
+        return doubt if doubt > 0.05 else 0.0
+
+    def pace(self, frames: int) -> float:
+        """The fastest drift a frame that counts as slow: the whole range in half a stretch."""
+        return float(self.tamed.max() - self.tamed.min()) * 2 * STRETCHES / frames
+
+    @property
+    def trending(self) -> bool:
+        """Whether a line through time explains half the variance, or a fifth beyond chance."""
         centred, time = self.tamed - self.tamed.mean(), np.linspace(-1, 1, len(self.tamed))
-        return float((centred @ time) ** 2 / ((centred @ centred) * (time @ time) + 1e-18))
+        share = float((centred @ time) ** 2 / ((centred @ centred) * (time @ time) + 1e-18))
+        return self.dependent and share > min(max(4 * self.memory / len(time), 0.2), 0.5)
 
 
 LEAST_VALUES = 10

@@ -58,15 +58,31 @@ class Judge:
         trace: Trace | None,
     ) -> int:
         """Take frames up to the first at which something happens, and say how many that were."""
-        asked = self.views.asked(seen, self.margins[0])
+        if drift := self.views.drift:
+            follower, earned = drift.paths(seen, self.hold.views)
+            seen = drift.forgive(seen, earned)
         if self.alarmed:
-            return self._take_in_alarm(seen, asked, absent, ties, trace)
+            count = self._take_in_alarm(seen, absent, ties, trace)
+        else:
+            count = self._take_in_peace(seen, absent, unranked, ties, trace)
+        if drift:
+            drift.advance(follower[count - 1], earned[count - 1])
+        return count
+
+    def _take_in_peace(
+        self,
+        seen: Floats,
+        absent: Mask | None,
+        unranked: Mask | None,
+        ties: Floats,
+        trace: Trace | None,
+    ) -> int:
         room = self.ranker.room
-        seen, asked, ties = seen[:room], asked[:room], ties[:room]
+        seen, ties = seen[:room], ties[:room]
         joining = bins(seen)
         if unranked is not None:
             joining[unranked[: len(seen)]] = ABSENT
-        p = self.ranker.p_values(asked, joining, ties)
+        p = self.ranker.p_values(self.views.asked(seen, self.margins[0]), joining, ties)
         cells = _cells(p, absent)
         paths = self.evidence.paths(cells)
         count = _through_first(paths >= self.evidence.thresholds)
@@ -78,10 +94,10 @@ class Judge:
         return count
 
     def _take_in_alarm(
-        self, seen: Floats, asked: Ints, absent: Mask | None, ties: Floats, trace: Trace | None
+        self, seen: Floats, absent: Mask | None, ties: Floats, trace: Trace | None
     ) -> int:
         hold, held = self.hold, bool(self.hold.views.any())
-        p = self.ranker.p_values(asked, None, ties)
+        p = self.ranker.p_values(self.views.asked(seen, self.margins[0]), None, ties)
         cells = _cells(p, absent)
         cells[:, hold.views] = NO_NEWS
         paths = self.evidence.paths(cells)

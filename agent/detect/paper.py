@@ -48,7 +48,7 @@ class PaperEngine:
     """The paper's test, with a beginning and an end for each alarm.
 
     Algorithm 2 goes on ranking during an alarm, so a lasting change fades into the history. The
-    alarm ends once p-values have looked uniform for a window: as `cleared` if the scores are back
+    alarm ends once p-values look uniform for a window: as `cleared` if the scores are back
     where they were, and as `accepted` if they are not.
     """
 

@@ -11,6 +11,7 @@ from agent.detect.event import Cause, Event, Kind
 from agent.detect.explain import Finding
 
 _MOST_REMEMBERED = 256
+_LONGEST_PAUSE = 15
 
 
 def event_of(
@@ -67,11 +68,17 @@ def stuck_events(
 class Report:
     """What has been said about the standing alarm."""
 
-    __slots__ = ("event", "latest", "told")
+    __slots__ = ("event", "latest", "pause", "skipped", "told")
 
     def __init__(self, event: Event, nats: float, findings: list[Finding]) -> None:
         self.event = replace(event, evidence=nats / math.log(10))
         self.told = self.latest = tuple(findings)
+        self.pause = self.skipped = 0
+
+    def is_due(self) -> bool:
+        """Each update doubles the pause before the next, so that a spreading fault is no flood."""
+        self.skipped = self.skipped + 1 if self.skipped < self.pause else 0
+        return not self.skipped
 
     def review(self, frame: int, findings: list[Finding], names: tuple[str, ...]) -> Event | None:
         """An update, if a further channel is involved or one has settled somewhere new."""
@@ -83,6 +90,7 @@ class Report:
             or (any(map(finding.is_like, self.latest)) and not any(map(finding.is_like, self.told)))
         ]
         self.latest = tuple(findings)
+        self.pause = min(2 * self.pause + 1, _LONGEST_PAUSE) if news else 0
         if not news:
             return None
         self.told = (*self.told, *news)[-_MOST_REMEMBERED:]

@@ -156,6 +156,8 @@ class RobustEngine:
         if report and self.until_review:
             return None
         self.until_review = REVIEW
+        if report and not report.is_due():
+            return None
         suspects = judge.suspects(1.0 if report else 0.6)
         if report and not (judge.views.columns[suspects] < 3 * len(self.scorer.owners)).any():
             return None

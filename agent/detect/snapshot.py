@@ -14,6 +14,7 @@ from agent.detect import bets, martingales, moments, rules
 from agent.detect.buffer import CalibrationBuffer
 from agent.detect.calibration import Calibration
 from agent.detect.context import Context
+from agent.detect.drift import Drift
 from agent.detect.event import Event
 from agent.detect.evidence import Evidence
 from agent.detect.explain import Finding
@@ -42,7 +43,7 @@ _CLASSES: dict[str, type] = {
         *(rules.Azuma, rules.WholeAzuma, rules.Bernstein, rules.Doob, rules.Ville, rules.Cusum),
         *(Calibration, CalibrationBuffer, Event, Modes, Neighbours, PaperEngine, Ranker),
         *(Context, Evidence, Finding, Hold, Judge, Repeats, Report, RobustEngine, Scaler, Scorer),
-        *(Settings, Views),
+        *(Drift, Settings, Views),
     )
 }
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask, fill_forward, quantile, run_lengths
 from agent.detect.cycles import cycle_of
+from agent.detect.drift import Drift
 from agent.detect.habits import ENOUGH_SWINGS, SUSTAINED, Habits, habits_of, sustained
 from agent.detect.pvalues import ABSENT, BINS
 from agent.detect.scores import JOINT, Scorer
@@ -41,13 +42,15 @@ class _View(NamedTuple):
     allowance: float = 0.0
     gate: float = -np.inf
     memory: float = 1.0
+    pace: float = 0.0
+    reach: float = 0.0
 
 
 class Views:
     """Arrays with an entry a view: `plain` plain views, the range views, then the dwell views."""
 
     __slots__ = (
-        "allowances", "before", "centres", "columns", "cycles", "dwelt", "gates", "memories",
+        "allowances", "before", "centres", "columns", "cycles", "drift", "dwelt", "gates", "memories",
         "plain", "wagers",
     )  # fmt: skip
 
@@ -64,20 +67,30 @@ class Views:
                 # It outlasts the buffer's runs, so it may span the gaps between them too.
                 memory = min(memory * (positions[-1] + 1) / len(positions), _MOST_MEMORY)
             is_distance = column == len(habits) - 1
-            if memory <= _LONG_MEMORY or found.swings() >= ENOUGH_SWINGS or is_distance:
+            returns = memory <= _LONG_MEMORY or found.swings() >= ENOUGH_SWINGS
+            if (returns and not found.trending) or is_distance:
                 wager = _wager(column, scorer)
                 plain.append(_View(column, wager, centre, allowances[column], memory=memory))
             if not found.dependent:
                 continue
             gate = found.top() - centre
-            ranges.append(_View(column, Wager.RANGE, centre, found.overshoot(), gate))
+            overshoot, pace = found.overshoot(), found.pace(int(positions[-1]) + 1)
+            reach = overshoot * found.doubt()
+            ranges.append(_View(column, Wager.RANGE, centre, overshoot, gate, 1, pace, reach))
             if column < 2 * count and (cycle := cycle_of(scores[:, column], positions)):
                 cycles[column] = cycle.frames
                 dwells.append(_View(column, Wager.RANGE, cycle.low, gate=_CYCLES_MISSED))
         table = np.array(plain + ranges + dwells, dtype=float).reshape(-1, len(_View._fields)).T
         self.plain = len(plain)
         self.columns, self.wagers = (row.astype(np.int64) for row in table[:2])
-        self.centres, self.allowances, self.gates, self.memories = (row.copy() for row in table[2:])
+        self.centres, self.allowances, self.gates, self.memories = (
+            row.copy() for row in table[2:6]
+        )
+        paces, reaches = table[6:]
+        slow = np.flatnonzero(reaches)
+        self.drift = (
+            Drift(slow, self.gates[slow], paces[slow], reaches[slow]) if len(slow) else None
+        )
         cycles[2 * count : JOINT] = cycles[:count]
         self.cycles = cycles[self.columns]
         """The frames in a cycle of what each view looks at, or 0."""
@@ -149,7 +162,7 @@ def _plain_allowances(habits: list[Habits | None], scorer: Scorer) -> Floats:
     A coarse sensor is also forgiven half a step of level, and flickering between two values.
     """
     count = len(scorer.owners)
-    allowances = np.array([found.drift() if found else 0.0 for found in habits])
+    allowances = np.array([found.slack() if found else 0.0 for found in habits])
     steps = np.array([found.resolution() if found else 0.0 for found in habits[:count]])
     highs, lows, surprises = allowances[: 3 * count].reshape(3, count)
     np.maximum(highs, steps / 2, out=highs)

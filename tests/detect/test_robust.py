@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from agent import Detector
 from tests.detect.signals import ar, coupled, detect, kinds, names, on_off
@@ -149,6 +150,24 @@ def test_a_very_slow_drift_is_not_learned_as_normal(rng):
     assert [event.kind for event in detect(rows) if event.kind != "updated"] == ["raised"]
 
 
+@pytest.mark.parametrize("learn", [500, 1440, 2880])
+def test_a_quick_fall_is_seen_each_time_after_only_a_day_or_two_of_learning(learn, rng):
+    minutes = np.arange(9000)[:, None]
+    faulty = ((minutes % 3000 >= 1400) & (minutes % 3000 < 2200) & (minutes > 3000)).astype(float)
+    loss = lfilter([1 / 12], [1, -11 / 12], faulty, axis=0)
+    rows = 75 + 2 * np.cos(minutes * 2 * np.pi / 1440) - 18 * loss + 0.5 * ar(rng, 9000, 0.5)
+    events = [event for event in detect(rows, learn=learn) if event.kind != "updated"]
+    assert kinds(events) == ONE_ALARM * 2
+    assert [event.frame % 3000 // 200 for event in events] == [7, 11, 7, 11]
+
+
+def test_a_bearing_that_goes_on_warming_is_no_alarm_until_it_jumps(rng):
+    rows = np.minimum(np.arange(9000), 4000)[:, None] / 100 + 0.1 * ar(rng, 9000, 0)
+    rows[8000:] += 25
+    [event] = detect(rows)
+    assert (event.directions, event.frame // 30) == (("up",), 8000 // 30 + 1)
+
+
 def test_tolerance_says_what_to_ignore(rng):
     rows = ar(rng, 3000, 0) + (np.arange(3000) >= 1500)[:, None] * [0.4]
     assert detect(rows) == []
@@ -288,10 +307,10 @@ def test_a_week_of_learning_fits_and_remembers_a_rare_state(rng):
     ("make", "learn", "words"),
     [
         (lambda rng: ar(rng, 1000, 0), 60, "too short: 60 frames"),
-        (lambda rng: ar(rng, 1000, 0) + np.arange(1000)[:, None] / 100, 1000, "c0 was still trend"),
-        (lambda rng: np.cos(np.arange(1000) / 160)[:, None], 1000, "too short for c0"),
-        (lambda rng: np.ones((1000, 1)), 1000, "c0 never changed"),
-        (lambda rng: np.full((1000, 1), np.nan), 1000, "c0 had too few values"),
+        (lambda rng: ar(rng, 1000, 0) + np.arange(1000)[:, None] / 100, 1000, "c0: still trend"),
+        (lambda rng: np.cos(np.arange(1000) / 160)[:, None], 1000, "c0: learning was too short"),
+        (lambda rng: np.ones((1000, 1)), 1000, "c0: never changed"),
+        (lambda rng: np.full((1000, 1), np.nan), 1000, "c0: too few values"),
     ],
 )
 def test_doubts_about_learning_are_told(make, learn, words, rng):
