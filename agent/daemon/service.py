@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 # A block costs little more than one frame, so a busy loop lets messages gather: for a time that
 # bounds the latency, or up to about a number that bounds the memory.
-GATHER_SECONDS = 0.04
+GATHER_SECONDS = 0.025
 GATHER_MESSAGES = 150
 _WRITE_POLL_SECONDS = 0.01
 _DRAIN_SECONDS = 5.0
