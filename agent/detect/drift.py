@@ -1,4 +1,4 @@
-"""Levels that had not settled while learning, such as a warming bearing, may go on at their pace."""
+"""A level that had not settled while learning, such as a warming bearing, may go on drifting."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Drift:
         self.follower, self.earned = np.zeros((2, len(views)), dtype=np.int64)
 
     def paths(self, seen: Floats, holding: Mask) -> tuple[Ints, Ints]:
-        """The follower, which falls with the level but rises only at the pace, and what it earns."""
+        """The follower, which falls with the level but rises only at the pace, and its earnings."""
         beyond = ((seen.take(self.views, axis=1) - self.tops) / _STEP).astype(np.int64)
         climb = np.arange(1, len(seen) + 1)[:, None] * self.paces
         follower = np.minimum(np.minimum.accumulate(beyond - climb), self.follower) + climb

@@ -53,8 +53,8 @@ class PaperEngine:
     """
 
     __slots__ = (
-        "alarm", "calm", "healthy_bins", "latest_bins", "latest_p", "neighbours", "ranker", "recent",
-        "rule", "scaler", "settings", "warnings",
+        "alarm", "calm", "healthy_bins", "latest_bins", "latest_p", "neighbours", "ranker",
+        "recent", "rule", "scaler", "settings", "warnings",
     )  # fmt: skip
 
     def __init__(self, sample: Sample, settings: Settings) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from agent.detect.arrays import Floats, Ints
 
+MOST_TRANSDUCTIVE = 5000
 BINS = 128
 ABSENT = 0
 """The bin of a frame that has no score. Real scores take the bins from 1 to BINS - 2."""
@@ -12,6 +13,8 @@ _WORD = 64
 _BIT = np.uint64(1) << np.arange(_WORD, dtype=np.uint64)
 _EARLIER = _BIT - np.uint64(1)
 _FULLEST = 2**30
+# For a few frames, comparing each pair is quicker than building words.
+_BEFORE = (np.arange(8)[:, None] < np.arange(8))[:, None, :, None]
 
 
 class Ranker:
@@ -44,10 +47,10 @@ class Ranker:
         places[2] = tops - 1
         if joining is None:
             counts = self.at_least.take(places)
-        elif len(asked) <= 8:
-            counts = self.at_least.take(places)
+        elif len(asked) <= len(_BEFORE):
             reached = (tops - joining)[:, None, None, :] <= places
-            counts += np.einsum("jt,jktv->ktv", _BEFORE[: len(asked), : len(asked)], reached)
+            reached &= _BEFORE[: len(asked), :, : len(asked)]
+            counts = self.at_least.take(places) + np.add.reduce(reached, axis=0)
         else:
             counts = self._running_counts(places, tops - joining)
         not_below, above, total = counts
@@ -83,11 +86,6 @@ class Ranker:
     def thin(self) -> None:
         """Halve the counters, which would otherwise overflow after a billion frames."""
         self.at_least >>= 1
-
-
-_BEFORE = np.triu(np.ones((8, 8), dtype=np.int32), 1)
-
-MOST_TRANSDUCTIVE = 5000
 
 
 def transductive_p_values(rows: Floats, ties: Floats) -> Floats:

@@ -27,8 +27,8 @@ _FAMILIAR = 4
 
 class RobustEngine:
     __slots__ = (
-        "gaps", "judge", "names", "next_frame", "recent", "repeats", "report", "scaler",
-        "scorer", "stuck", "until_review", "warnings",
+        "gaps", "judge", "names", "next_frame", "recent", "repeats", "report", "scaler", "scorer",
+        "stuck", "until_review", "warnings",
     )  # fmt: skip
 
     def __init__(self, sample: Sample, repeats: Repeats, settings: Settings) -> None:

@@ -50,8 +50,8 @@ class Views:
     """Arrays with an entry a view: `plain` plain views, the range views, then the dwell views."""
 
     __slots__ = (
-        "allowances", "before", "centres", "columns", "cycles", "drift", "dwelt", "gates", "memories",
-        "plain", "wagers",
+        "allowances", "before", "centres", "columns", "cycles", "drift", "dwelt", "gates",
+        "memories", "plain", "wagers",
     )  # fmt: skip
 
     def __init__(self, scores: Floats, scorer: Scorer, positions: Ints) -> None:
@@ -113,7 +113,7 @@ class Views:
 
     def look(self, scores: Floats, absent: Mask | None) -> Floats:
         """Each view's score for the next frames. A dwell view's is in cycles since it was low."""
-        seen = scores.take(self.columns, axis=1)
+        seen: Floats = scores.take(self.columns, axis=1)
         seen -= self.centres
         if self.before.size:
             ranged = seen[:, self.plain :]

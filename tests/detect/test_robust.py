@@ -165,7 +165,7 @@ def test_a_bearing_that_goes_on_warming_is_no_alarm_until_it_jumps(rng):
     rows = np.minimum(np.arange(9000), 4000)[:, None] / 100 + 0.1 * ar(rng, 9000, 0)
     rows[8000:] += 25
     [event] = detect(rows)
-    assert (event.directions, event.frame // 30) == (("up",), 8000 // 30 + 1)
+    assert (event.directions, 8000 < event.frame < 8030) == (("up",), True)
 
 
 def test_tolerance_says_what_to_ignore(rng):

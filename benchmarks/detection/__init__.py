@@ -1,0 +1,1 @@
+"""Detection quality on generated signals and public recordings, beside other detectors."""
