@@ -40,7 +40,7 @@ class RobustEngine:
         views = Views(clean, self.scorer, sample.positions)
         self.judge = Judge(views, scores, settings)
         self.repeats = repeats
-        repeats.set_limits(~is_context)
+        repeats.set_limits(~is_context, sample.rows)
         # The last frames kept may be old, so the first scores do not lean on them.
         self.recent: Floats = np.tile(self.scaler.centre, (_KEPT, 1))
         self.gaps: Mask | None = np.ones(self.recent.shape, dtype=bool)

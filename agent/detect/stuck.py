@@ -15,7 +15,7 @@ class Repeats:
     Only fresh values count: one that is missing or held over neither extends a run nor ends it.
     """
 
-    __slots__ = ("changes", "last", "limit", "longest", "recovery", "run", "suspect")
+    __slots__ = ("changes", "last", "limit", "longest", "recovery", "run", "stops", "suspect")
 
     def __init__(self, channels: int) -> None:
         self.last = np.full(channels, np.nan)
@@ -25,6 +25,7 @@ class Repeats:
         self.limit = np.full(channels, _NEVER)
         self.suspect = np.full(channels, _NEVER)
         """A run this long may be the start of a stuck sensor, and so is no sign of a change."""
+        self.stops = np.full((2, channels), np.nan)
         self.recovery = np.zeros(channels, dtype=np.int64)
         """The changes that a stuck channel must still show; 0 for the others."""
 
@@ -36,8 +37,16 @@ class Repeats:
             np.maximum(self.longest, counted[0].max(axis=0), out=self.longest)
             self.changes += counted[1].sum(axis=0)
 
-    def set_limits(self, watched: Mask) -> None:
-        """A channel that seldom changed says nothing about how long it may rest."""
+    def set_limits(self, watched: Mask, learned: Floats) -> None:
+        """A channel that seldom changed says nothing about how long it may rest.
+
+        Nor is there a limit at an end of its range where it used to rest, such as off or full on.
+        """
+        rested = np.where(
+            (learned[2:] == learned[1:-1]) & (learned[2:] == learned[:-2]), learned[2:], np.nan
+        )
+        for row, end in enumerate((np.fmin.reduce(learned), np.fmax.reduce(learned))):
+            self.stops[row] = np.where((rested == end).any(axis=0), end, np.nan)
         lively = watched & (self.changes > _LEAST_CHANGES)
         self.limit = np.where(lively, 30 + 10 * self.longest, _NEVER)
         self.suspect = np.where(lively, 2 + 3 * self.longest, _NEVER)
@@ -47,11 +56,12 @@ class Repeats:
         values = rows if fresh is None else fill_forward(rows, fresh, self.last)
         changed = values != np.concatenate((self.last[None], values[:-1]))
         self.last = values[-1].copy()
-        if fresh is not None:
-            changed &= fresh
-        elif np.count_nonzero(changed) == changed.size and not np.count_nonzero(self.recovery):
+        if fresh is None and changed.all() and not np.count_nonzero(self.recovery):
             self.run.fill(0)
             return None
+        changed |= (values == self.stops[0]) | (values == self.stops[1])
+        if fresh is not None:
+            changed &= fresh
         runs = run_lengths(self.run, ~changed if fresh is None else fresh & ~changed, changed)
         self.run = runs[-1].copy()
         return runs, changed

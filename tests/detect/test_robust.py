@@ -249,6 +249,14 @@ def test_a_frozen_sensor_is_stuck_and_nothing_else(rng):
     assert (events[0].onset, events[0].frame, events[0].present) == (1500, 1530, (2.0,))
 
 
+def test_a_long_rest_at_off_is_not_stuck_but_a_frozen_running_value_is(rng):
+    running = (ar(rng, 9000, 0.9) > 0).astype(float)
+    running[3000:6000] = 0
+    rows = running * (10 + ar(rng, 9000, 0))
+    rows[7000:] = 10.3
+    assert kinds(detect(rows, learn=2000, tolerance=1)) == [("raised", "stuck")]
+
+
 def test_a_held_value_is_neither_stuck_nor_evidence(rng):
     rows, held = ar(rng, 3000, 0, 2), np.zeros((3000, 2), dtype=bool)
     rows[1500:, 0], held[1501:, 0] = 6.0, True
