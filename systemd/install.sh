@@ -129,6 +129,7 @@ uninstall_service() {
     rm -rf "$UNIT" "$COMMAND" "$HOME_DIR"
     if [ -n "$purge" ]; then
         rm -rf "$CONFIG_DIR" "$STATE_DIR" "$UNIT.d"
+        ! getent group driftbell >/dev/null || gpasswd --members '' driftbell
         ! getent passwd driftbell >/dev/null || userdel driftbell
         ! getent group driftbell >/dev/null || groupdel driftbell
         echo "Removed driftbell, with its config and state."

@@ -1,7 +1,6 @@
 """driftbell listen: print the alarms that reach a broker."""
 
 import argparse
-import io
 import logging
 import signal
 import sys
@@ -43,8 +42,6 @@ def execute(args: argparse.Namespace) -> int:
         print(f"driftbell listen: {error}", file=sys.stderr)
         return 2
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a "°C" must not cost the alarm
     listener = Listener(broker, sys.stdout, args.gateway, args.session, args.json)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: listener.stop())
