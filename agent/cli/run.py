@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from agent.config.model import DEFAULT_PATH, Config
-from agent.daemon import logs
+from agent.daemon import heap, logs
 from agent.daemon.notify import Notifier
 from agent.daemon.signals import Signals
 
@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     signals = Signals()
     signals.install()
+    heap.keep_small()
     handler = logs.install(sys.stderr)
     # These take most of the start-up time, so they come after the signal handlers.
     from agent.config.load import ConfigError, load

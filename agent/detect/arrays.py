@@ -1,13 +1,13 @@
 """Array types, and the few array tricks that several parts share."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.signedinteger[Any]]
-Mask = NDArray[np.bool_]
+# Spelled out, since importing numpy.typing costs the daemon memory.
+Floats: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.floating[Any]]]
+Ints: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.signedinteger[Any]]]
+Mask: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.bool_]]
 
 
 def row_products(rows: Floats, matrix: Floats) -> Floats:
@@ -25,7 +25,7 @@ def fill_forward(rows: Floats, known: Mask, before: Floats) -> Floats:
 def quantile(values: Floats, share: float) -> float:
     """The value below which `share` of the values lie. (numpy's own loads `numpy.ma`.)"""
     position = round(share * (len(values) - 1))
-    return float(np.partition(values, position)[position])
+    return float(np.sort(values)[position])
 
 
 def reflected_sums(start: Ints, steps: Ints) -> Ints:

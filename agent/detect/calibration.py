@@ -3,7 +3,6 @@
 from agent.detect.buffer import CalibrationBuffer
 from agent.detect.engine import Block, Engine
 from agent.detect.event import Event
-from agent.detect.paper import PaperEngine
 from agent.detect.robust import RobustEngine
 from agent.detect.settings import Settings
 from agent.detect.stuck import Repeats
@@ -35,6 +34,8 @@ class Calibration:
         if self.buffer is not None:
             sample, self.buffer = self.buffer.sample(), None
             if settings.method == "paper":
+                from agent.detect.paper import PaperEngine  # few need its memory
+
                 self.engine = PaperEngine(sample, settings)
             else:
                 self.engine = RobustEngine(sample, self.repeats, settings)

@@ -1,12 +1,13 @@
 """The public face of the mathematics."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from agent.detect import snapshot
 from agent.detect.arrays import Floats, Mask, fill_forward
@@ -26,8 +27,11 @@ from agent.detect.settings import (
     problems,
 )
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 _MOST_WAITING = 16
-_VALUES_A_BLOCK = 1024
+_VALUES_A_BLOCK = 512
 
 
 class Detector:

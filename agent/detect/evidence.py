@@ -19,8 +19,9 @@ NO_NEWS = CELLS
 
 _BETS = [(wager, bet) for wager, bets in wagers.BETS.items() for bet in bets]
 _ROW = CELLS + 1
-_TABLES = [bet for _, bet in _BETS] + wagers.BETA_BETS
-_STEPS = (np.array([[*table, 0] for table in _TABLES]).ravel() << _AGE_BITS) + 1
+_STEPS = np.concatenate(
+    [(np.append(bet, 0) << _AGE_BITS) + 1 for bet in [b for _, b in _BETS] + wagers.beta_bets()]
+)
 _FIRST_BETA = len(_BETS) * _ROW
 
 # For the Beta bet's window: each cell's p and p squared, in 256ths.

@@ -33,7 +33,8 @@ class Judge:
     def __init__(self, views: Views, scores: Floats, settings: Settings) -> None:
         self.views = views
         self.ranker = Ranker(len(views))
-        self.ranker.add(views.history(scores))
+        for learned in views.history(scores):
+            self.ranker.add(learned)
         distance = np.flatnonzero(views.columns == scores.shape[1] - 1)
         self.evidence = Evidence(views.wagers, int(distance[0]) if len(distance) else None)
         self.hold = Hold(views.memories)

@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.detect.arrays import Floats, Mask, row_products
 
-_ROWS_AT_ONCE = 128
+_ROWS_AT_ONCE = 64
 
 
 class Neighbours:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Ints
+from agent.detect.arrays import Floats, Ints, row_products
 
 STRETCHES = 8
 MOST_LAGS = 2
@@ -25,18 +25,32 @@ def fit(inputs: Floats, target: Floats) -> tuple[Floats, Floats]:
     usable = np.isfinite(design).all(axis=1) & np.isfinite(target)
     design, wanted = design[usable], target[usable]
     residuals = np.full(len(target), np.nan)
-    if len(wanted) < 5 * design.shape[1]:
-        return np.zeros(design.shape[1]), residuals
-    gram = design.T @ design + 1e-9 * len(wanted) * np.eye(design.shape[1])
-    moments = design.T @ wanted
-    left_out = []
-    for rows in np.array_split(np.arange(len(wanted)), STRETCHES):
-        part, values = design[rows], wanted[rows]
-        # The ridge is for an input that moves in this stretch alone.
-        rest = gram - part.T @ part + 1e-6 * np.eye(len(gram))
-        left_out.append(values - part @ np.linalg.solve(rest, moments - part.T @ values))
-    residuals[usable] = np.concatenate(left_out)
-    return np.linalg.solve(gram, moments), residuals
+    width = design.shape[1]
+    if len(wanted) < 5 * width:
+        return np.zeros(width), residuals
+    table = np.column_stack((design, wanted))
+    parts = np.array_split(table, STRETCHES)
+    own = np.array(
+        [row_products(part.T[:-1], part) for part in parts] + [np.zeros((width, width + 1))]
+    )
+    # One system without each stretch, and the whole. The ridge is for inputs that hardly move.
+    ridge = (1e-9 * len(wanted) + 1e-6) * np.eye(width, width + 1)
+    *without, weights = _solved(own.sum(axis=0) - own + ridge)
+    errors = [part[:, -1] - part[:, :-1] @ rest for part, rest in zip(parts, without, strict=True)]
+    residuals[usable] = np.concatenate(errors)
+    return weights, residuals
+
+
+def _solved(systems: Floats) -> Floats:
+    """Gauss-Jordan on positive definite systems, each with its right side as the last column.
+
+    LAPACK would add half a megabyte to the daemon's memory for these few unknowns.
+    """
+    for k in range(systems.shape[1]):
+        row = systems[:, k] / systems[:, k, k, None]
+        systems -= systems[:, :, k, None] * row[:, None]
+        systems[:, k] = row
+    return systems[:, :, -1]
 
 
 def mean_square(values: Floats) -> float:

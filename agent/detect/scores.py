@@ -86,9 +86,9 @@ class Scorer:
         return np.concatenate((place, context), axis=1)
 
     def _absent(self, missing: Mask, stale: Mask) -> Mask:
-        old, uses = stale[MOST_LAGS:, self.watched], self.mixing != 0
-        broken = missing[:, self.watched].astype(np.float32) @ uses > 0
-        level = old.astype(np.float32) @ uses > 0
+        old, uses = stale[MOST_LAGS:, self.watched], np.abs(self.mixing)
+        broken = row_products(missing[:, self.watched].astype(float), uses) > 0
+        level = row_products(old.astype(float), uses) > 0
         surprise = level | broken[1:-1] & (self.lags[0] != 0) | broken[:-2] & (self.lags[1] != 0)
         distance = old[:, self.steady].any(axis=1)
         distance |= missing[MOST_LAGS:, self.explaining].any(axis=1)

@@ -1,51 +1,50 @@
-"""A detector's state as plain values that msgpack can store, and back. No code is ever loaded.
+"""A detector's state as plain values that msgpack can store, and back.
 
-The names of the classes below and of their slots are the stored format. Changing one needs a new
-VERSION and a migration.
+Only the classes below can be stored or restored. Their names and slots are the format, so
+changing one needs a new VERSION and a migration.
 """
 
 import zlib
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from agent.detect import bets, martingales, moments, rules
-from agent.detect.buffer import CalibrationBuffer
-from agent.detect.calibration import Calibration
-from agent.detect.context import Context
-from agent.detect.drift import Drift
-from agent.detect.event import Event
-from agent.detect.evidence import Evidence
-from agent.detect.explain import Finding
-from agent.detect.hold import Hold
-from agent.detect.judge import Judge
-from agent.detect.modes import Modes
-from agent.detect.neighbours import Neighbours
-from agent.detect.paper import PaperEngine
-from agent.detect.pvalues import Ranker
-from agent.detect.report import Report
-from agent.detect.robust import RobustEngine
-from agent.detect.scaling import Scaler
-from agent.detect.scores import Scorer
-from agent.detect.settings import Settings
-from agent.detect.stuck import Repeats
-from agent.detect.views import Views
-
 VERSION = 1
 
-_CLASSES: dict[str, type] = {
-    cls.__name__: cls
-    for cls in (
-        *(bets.OddBet, bets.BetaBet, bets.PowerBet, bets.MixtureBet, bets.PluginBet),
-        *(martingales.Additive, martingales.Multiplicative),
-        *(moments.Welford, moments.SlidingMoments),
-        *(rules.Azuma, rules.WholeAzuma, rules.Bernstein, rules.Doob, rules.Ville, rules.Cusum),
-        *(Calibration, CalibrationBuffer, Event, Modes, Neighbours, PaperEngine, Ranker),
-        *(Context, Evidence, Finding, Hold, Judge, Repeats, Report, RobustEngine, Scaler, Scorer),
-        *(Drift, Settings, Views),
-    )
+_CLASSES = {
+    "bets": "OddBet BetaBet PowerBet MixtureBet PluginBet",
+    "buffer": "CalibrationBuffer",
+    "calibration": "Calibration",
+    "context": "Context",
+    "drift": "Drift",
+    "event": "Event",
+    "evidence": "Evidence",
+    "explain": "Finding",
+    "hold": "Hold",
+    "judge": "Judge",
+    "martingales": "Additive Multiplicative",
+    "modes": "Modes",
+    "moments": "Welford SlidingMoments",
+    "neighbours": "Neighbours",
+    "paper": "PaperEngine",
+    "pvalues": "Ranker",
+    "report": "Report",
+    "robust": "RobustEngine",
+    "rules": "Azuma WholeAzuma Bernstein Doob Ville Cusum",
+    "scaling": "Scaler",
+    "scores": "Scorer",
+    "settings": "Settings",
+    "stuck": "Repeats",
+    "views": "Views",
 }
+_MODULE_OF = {name: module for module, names in _CLASSES.items() for name in names.split()}
+
+
+def _class_named(name: str) -> type:
+    found: type = getattr(import_module(f"agent.detect.{_MODULE_OF[name]}"), name)
+    return found
 
 
 def pack(state: dict[str, object]) -> dict[str, Any]:
@@ -82,7 +81,7 @@ def _plain(value: object) -> object:
     if isinstance(value, dict):
         return ["dict", *([_plain(key), _plain(item)] for key, item in value.items())]
     fields = {name: _plain(getattr(value, name)) for name in _slots(type(value))}
-    return [_CLASSES[type(value).__name__].__name__, fields]
+    return [_class_named(type(value).__name__).__name__, fields]
 
 
 def _live(value: Any) -> Any:
@@ -96,7 +95,7 @@ def _live(value: Any) -> Any:
         return tuple(map(_live, rest))
     if tag == "dict":
         return {_live(key): _live(item) for key, item in rest}
-    instance: object = object.__new__(_CLASSES[tag])
+    instance: object = object.__new__(_class_named(tag))
     for name in _slots(type(instance)):
         object.__setattr__(instance, name, _live(rest[0][name]))
     return instance

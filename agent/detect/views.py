@@ -7,6 +7,7 @@ asks whether it has stopped coming back.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -147,13 +148,13 @@ class Views:
             lowered = np.where(lowered > self.gates, lowered, np.minimum(lowered, 0))
         return bins(lowered)
 
-    def history(self, scores: Floats) -> Ints:
-        """The bins of the learning period."""
-        absent = np.isnan(scores)[:, self.columns]
-        seen = self.look(np.nan_to_num(scores), absent)
+    def history(self, scores: Floats) -> Iterator[Ints]:
+        """The bins of the learning period, a few frames at a time to spare memory."""
+        for part in np.array_split(scores, 1 + len(scores) // 64):
+            absent = np.isnan(part)[:, self.columns]
+            yield np.where(absent, ABSENT, bins(self.look(np.nan_to_num(part), absent)))
         self.before.fill(0)
         self.dwelt.fill(0)
-        return np.where(absent, ABSENT, bins(seen))
 
 
 def _plain_allowances(habits: list[Habits | None], scorer: Scorer) -> Floats:

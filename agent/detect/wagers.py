@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints
-from agent.detect.bets import beta_density, beta_shapes
+from agent.detect.beta import beta_density, beta_shapes
 
 NAT = 1024
 CELLS = 8 * 16
@@ -89,4 +89,5 @@ def _beta(mean_step: int, deviation_step: int) -> Ints:
     return _table(beta_density(min(alpha, 1), max(beta, 1), MIDDLES, _WIDTHS), _MOST_ECHOED)
 
 
-BETA_BETS = [_beta(mean, spread) for mean in range(BETA_STEPS) for spread in range(BETA_STEPS)]
+def beta_bets() -> list[Ints]:
+    return [_beta(mean, spread) for mean in range(BETA_STEPS) for spread in range(BETA_STEPS)]

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from agent.detect import wagers
-from agent.detect.bets import BetaBet, MixtureBet, OddBet, PluginBet, PowerBet, beta_shapes
+from agent.detect.beta import beta_shapes
+from agent.detect.bets import BetaBet, MixtureBet, OddBet, PluginBet, PowerBet
 from agent.detect.martingales import SPAN, Additive, Multiplicative
 
 GRID = (np.arange(320) + 0.5) / 320
@@ -77,7 +78,7 @@ def test_bounded_steps_have_mean_zero_and_the_promised_span(history):
 def test_robust_bets_fall_with_p_and_have_a_mean_of_at_most_one():
     edges = np.append(0, np.geomspace(2.0**-24, 1, 400_001))
     cells = wagers.cells((edges[1:] + edges[:-1]) / 2)
-    tables = [table for bets in wagers.BETS.values() for table in bets] + wagers.BETA_BETS
+    tables = [table for bets in wagers.BETS.values() for table in bets] + wagers.beta_bets()
     for table in tables:
         assert (np.diff(table) >= 0).all()
         assert 0.99 < np.exp(table[cells] / wagers.NAT) @ np.diff(edges) <= 1.00002
