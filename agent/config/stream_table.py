@@ -25,7 +25,7 @@ from agent.config.model import (
 )
 from agent.config.source_table import MQTT_FORMATS, SERIAL_FORMATS
 from agent.config.table import Keys, Table
-from agent.config.topics import wildcards
+from agent.config.topics import STAR_IS_NO_WILDCARD, wildcards
 from agent.detect import settings
 from agent.detect.durations import Duration
 
@@ -142,6 +142,8 @@ def _check_topics(stream: Stream, table: Table, channels: dict[str, Table]) -> N
     elif "topic" not in table:
         for inner in channels.values():
             inner.require("topic", '"tele/boiler1/SENSOR"')
+    if any("*" in topic for topic in stream.topics):
+        table.note("topic", STAR_IS_NO_WILDCARD)
     if len({wildcards(topic) for topic in stream.topics if topic}) > 1:
         table.refuse("channels", "joined topics must all have the same number of wildcards")
     if all(stream.topics) and not stream.wildcard:
