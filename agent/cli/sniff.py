@@ -1,6 +1,7 @@
 """driftbell sniff: look at a port or topic, and print a config for it."""
 
 import argparse
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -10,12 +11,14 @@ from agent.cli.broker_options import add_login_arguments, broker_from
 from agent.config import values
 from agent.config.model import Parity, SerialLine
 from agent.config.source_table import SERIAL_KEYS
+from agent.config.topics import STAR_IS_NO_WILDCARD
 from agent.sniff.capture import CaptureError, capture_port, capture_topic
 from agent.sniff.formats import guess_port
-from agent.sniff.report import broker_report, port_report
+from agent.sniff.report import PREAMBLE, broker_report, port_report
 from agent.text import printable
 
 _LOGIN_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
+_COMMON_BAUDS = (9600, 19200, 38400, 57600, 115200)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,13 +54,14 @@ def execute(args: argparse.Namespace) -> int:
     except (ValueError, CaptureError) as error:
         print(printable(f"driftbell sniff: {error}", 600), file=sys.stderr)
         return 1 if isinstance(error, CaptureError) else 2
-    print("# Alarms go to a broker on this machine, unless you add [upstream].")
-    print("\n".join(lines))
+    print("\n".join([*PREAMBLE, *lines]))
     return 0
 
 
 def _sniff_port(args: argparse.Namespace) -> list[str]:
     where = str(Path(args.where).absolute()) if Path(args.where).exists() else args.where
+    if re.fullmatch(r"localhost|[\w-]+(\.[\w-]+)+(:\d+)?|[\w-]+:\d+", where):
+        raise ValueError(f"for a broker write mqtt://{where}, and for a port its whole path")
     port = SERIAL_KEYS["port"](where)
     line = SerialLine(port, args.baud, args.data_bits, args.parity, args.stop_bits, args.dtr)
     chunks = capture_port(line, args.seconds, lambda: _announce(port, args.seconds))
@@ -68,10 +72,11 @@ def _sniff_port(args: argparse.Namespace) -> list[str]:
         return lines
     data = b"".join(chunk for chunk, _ in chunks)
     is_text = sum(32 <= byte < 127 or byte in b"\t\r\n" for byte in data) > 0.9 * len(data)
+    others = ", ".join(str(baud) for baud in _COMMON_BAUDS if baud != line.baud)
     advice = (
         "the first line is never trusted, so a slow device needs more --seconds"
         if is_text
-        else f"it is not text, so {line.baud} baud may be wrong: try --baud 9600, 57600 or 115200"
+        else f"it is not text, so {line.baud} baud may be wrong: try --baud with {others}"
     )
     raise CaptureError(
         f"no readings in {len(data)} bytes; {advice}. It began: {printable(data, 80)}"
@@ -85,15 +90,17 @@ def _sniff_broker(args: argparse.Namespace) -> list[str]:
         broker, args.topic, args.seconds, lambda: _announce(place, args.seconds)
     )
     if not messages:
-        raise CaptureError(f"nothing came on {place}: check the topic, or give it more --seconds")
+        hint = STAR_IS_NO_WILDCARD if "*" in args.topic else "give it more --seconds"
+        if args.topic != "#":
+            hint += ", or leave out --topic to see every topic"
+        raise CaptureError(f"nothing came on {place}: {hint}")
     login = {"username": broker.username} if broker.username else {}
     login |= {key: str(file.absolute()) for key in _LOGIN_KEYS if (file := getattr(args, key))}
     if lines := broker_report(broker, login, args.topic, messages):
         return lines
     topic, payload, _, _ = messages[-1]
-    raise CaptureError(
-        f"no readings in {len(messages)} messages. The last, on {topic}: {printable(payload, 80)}"
-    )
+    count = f"{len(messages)} message{'s' * (len(messages) > 1)}"
+    raise CaptureError(f"no readings in {count}. The last, on {topic}: {printable(payload, 80)}")
 
 
 def _announce(place: str, seconds: float) -> None:
@@ -109,7 +116,11 @@ def _seconds(value: float) -> float:
 def _checked(read: values.Reader, convert: Callable[[str], Any]) -> Callable[[str], Any]:
     def argument(text: str) -> Any:
         try:
-            return read(convert(text))
+            value = convert(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"must be a plain number, not {text!r}") from None
+        try:
+            return read(value)
         except ValueError as error:
             raise argparse.ArgumentTypeError(str(error)) from None
 

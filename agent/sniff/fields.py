@@ -14,8 +14,13 @@ from agent.decode.times import parse_time
 MOST_FIELDS = 200
 _TIME_KEY = re.compile(r"time|^ts$|_at$|last_seen|date", re.IGNORECASE)
 _BOOKKEEPING = re.compile(
-    r"id|seq|msg|node|version|uptime|rssi|snr|lqi|linkquality|f_cnt|f_port", re.IGNORECASE
+    r"id|seq|msg|node|version|uptime\w*|rssi|snr|lqi|linkquality|f_cnt|f_port"
+    r"|yesterday|\w*heap|loadavg|mqttcount|sleep",
+    re.IGNORECASE,
 )
+_RADIO = re.compile(r"wifi", re.IGNORECASE)
+# A meter may not move at all while it is sniffed, so its name has to give it away.
+_METER = re.compile(r"(\w+_)?(total|today|energy|k?wh)", re.IGNORECASE)
 _YEAR_2001_MS = 978_307_200_000
 _RISES_OF_A_COUNTER = 10
 
@@ -46,6 +51,8 @@ class Field:
     def is_counter(self) -> bool:
         numbers = self.numbers
         rises = [later - earlier for earlier, later in pairwise(numbers) if later != earlier]
+        if self.words and _METER.fullmatch(self.words[-1]):
+            return min(rises, default=1) > 0
         whole = all(number.is_integer() for number in numbers)
         return whole and len(rises) >= _RISES_OF_A_COUNTER and min(rises) > 0
 
@@ -57,7 +64,8 @@ class Field:
     @property
     def doubt(self) -> str:
         """Why a value is probably not one to watch as it is."""
-        if self.words and _BOOKKEEPING.fullmatch(self.words[-1]):
+        words = self.words
+        if words and (_BOOKKEEPING.fullmatch(words[-1]) or _RADIO.fullmatch(words[0])):
             return "looks like bookkeeping"
         return "only rises: add counter = true to watch its rate" if self.is_counter else ""
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from agent.config.model import Broker, SerialLine
+from agent.config.model import Agent, Broker, SerialLine
 from agent.config.topics import check_filter, wildcards
 from agent.detect.settings import MOST_CHANNELS
 from agent.sniff.fields import Field, fields_of
@@ -16,6 +16,16 @@ from agent.text import printable
 MOST_STREAMS = 20
 MOST_TOPICS = 500
 _LONGEST_NAME = 40
+PREAMBLE = (
+    "# To change a default below, remove the # from its line and from its [heading].",
+    "",
+    "# [agent]",
+    f'# state_dir = "{Agent("").state_dir}"  # without the service: a folder of your own',
+    "",
+    "# [upstream]",
+    f'# broker = "{Broker().url}"  # where alarms go',
+)
+_LEARN = '# learn = "24h"  # a whole healthy cycle of the machine; default: 1000 frames'
 
 Keys = Mapping[str, object]
 
@@ -105,13 +115,14 @@ def _stream(name: str, keys: Keys, guess: Guess) -> list[str]:
         return []
     rate = f", {guess.rate:.3g} a second" if guess.rate else ""
     refused = f"; {guess.refused} not understood" if guess.refused else ""
-    lines = ["", f"# Format {guess.format}: {len(guess.documents)} frames{rate}{refused}"]
+    count = len(guess.documents)
+    lines = ["", f"# Format {guess.format}: {count} frame{'s' * (count > 1)}{rate}{refused}"]
     lines += [
         f"# Not a channel: {f.path} is {printable(str(f.samples[-1]), 40)}"
         for f in fields
         if not f.is_value
     ][:10]
-    lines += _table(f"stream.{name}", keys)[1:]
+    lines += [*_table(f"stream.{name}", keys)[1:], _LEARN]
     for field in [field for field in fields if field.is_time and field.path][:1]:
         lines.append(f"# time = {_toml(field.path)}  # skips readings that are sent again")
     return lines + _channels(name, channels)
@@ -126,7 +137,7 @@ def _joined(guesses: dict[str, Guess]) -> list[str]:
     rate = sum(guess.rate or 0 for guess in guesses.values())
     lines = ["", f"# Format number: {len(guesses)} topics, {rate:.3g} values a second in all"]
     lines.append("# They are joined on a clock. Keep together only those of one machine.")
-    return lines + _table("stream.joined", keys)[1:] + _channels("joined", channels)
+    return [*lines, *_table("stream.joined", keys)[1:], _LEARN, *_channels("joined", channels)]
 
 
 def _channels(stream: str, channels: list[_Channel]) -> list[str]:

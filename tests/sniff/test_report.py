@@ -63,6 +63,18 @@ def test_a_tasmota_probe_is_chosen_by_its_id_and_the_time_is_offered():
     assert '# time = "Time"' in text
 
 
+@pytest.mark.parametrize("step", [0, 0.005])
+def test_meters_and_housekeeping_are_left_out_however_briefly_they_are_heard(step):
+    def payload(n):
+        energy = {"Total": 100.5 + n * step, "Today": n * step, "Yesterday": 3.2, "Power": 640 + n}
+        housekeeping = {"UptimeSec": 10 * n, "Heap": 25, "Wifi": {"Signal": -65}}
+        return json.dumps({"ENERGY": energy, "total": 5 - n, **housekeeping}).encode()
+
+    text = from_broker([("t", payload(n)) for n in range(2)])
+    assert parse(text).streams["t"].names == ("Power", "total")
+    assert text.count("add counter = true") == 2
+
+
 def test_each_bridge_node_gets_a_stream():
     config = parse(from_port(encode(1, 0, [1, 2]), encode(7, 0, [3])))
     streams = [(s.format, s.match, len(s.channels)) for s in config.streams.values()]
