@@ -4,9 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
+from agent.alarms.describe import span
+from agent.cli.surroundings import obstacles, unusable_certificates
 from agent.config.load import ConfigError, load
 from agent.config.model import DEFAULT_PATH, Config, MqttSource, SerialSource, SourceConfig, Stream
 from agent.detect.detector import memory_needed
+from agent.detect.durations import Duration
 from agent.store.recorder import frames_before
 from agent.text import printable
 
@@ -26,6 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     try:
         config = load(args.config, credentials=False)
+        if problems := unusable_certificates(config):
+            raise ConfigError(problems, str(args.config))
     except ConfigError as error:
         print(error, file=sys.stderr)
         return 2
@@ -48,6 +53,7 @@ def predicted_memory(config: Config) -> int:
 
 def _summary(config: Config) -> list[str]:
     lines = [f"  alarms go to {config.upstream.broker.url} under driftbell/{config.agent.id}/"]
+    lines.append(f"  state is kept in {config.agent.state_dir}")
     lines += [f"  source {name}: {_place(source)}" for name, source in config.sources.items()]
     streams = list(config.streams.values())
     lines += [f"  stream {stream.name}: {_contents(stream)}" for stream in streams[:_STREAMS_SHOWN]]
@@ -60,7 +66,7 @@ def _summary(config: Config) -> list[str]:
         f"Memory for {count} stream{'s' * (count > 1)}: {'up to' if at_most else 'about'} "
         f"{memory / 1024:.0f} KiB, on top of the agent's own."
     )
-    return lines + [f"Note: {note}" for note in config.notes]
+    return lines + [f"Note: {note}" for note in (*config.notes, *obstacles(config))]
 
 
 def _place(source: SourceConfig) -> str:
@@ -77,4 +83,12 @@ def _contents(stream: Stream) -> str:
     roles = dict.fromkeys(stream.context, " (context)") | {stream.mode or "": " (mode)"}
     names = ", ".join(name + roles.get(name, "") for name in stream.names)
     devices = f", for each of up to {stream.max_devices} devices" if stream.wildcard else ""
-    return f"{names} from {stream.source}{devices}"
+    return f"{names} from {stream.source}{devices}; learns {_learning(stream)}"
+
+
+def _learning(stream: Stream) -> str:
+    if stream.history:
+        return f"from {stream.history.name}"
+    if isinstance(stream.learn, Duration):
+        return f"for {span(stream.learn.seconds)}"
+    return f"for {stream.learn} frames"
