@@ -11,6 +11,7 @@ from agent.text import printable
 
 _EXIT_CODES = {"ok": 0, "alarm": 1, "degraded": 2}
 _LONGEST_LINE = 1000
+_NOTHING_YET = "no reading yet; if one is due, compare its settings with `driftbell sniff`"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +50,11 @@ def render(status: Message) -> list[str]:
         f"{name}: {note}"
         for name, point in (status["source"] | status["stream"]).items()
         for note in _notes(point)
+    ]
+    notes += [
+        f"{name}: {_NOTHING_YET}"
+        for name, stream in status["stream"].items()
+        if _is_unheard(stream) and status["source"][stream["source"]]["up"]
     ]
     uptime = span((status["t"] - status["started"]) / 1000)
     return [
@@ -101,6 +107,11 @@ def _notes(point: Message) -> list[str]:
     if point["rejected_reason"]:
         notes.append(f"latest rejected: {point['rejected_reason']}")
     return notes
+
+
+def _is_unheard(stream: Message) -> bool:
+    """A wrong topic causes no error, and `stale` may be a day away."""
+    return stream["last_frame"] is None and not (stream["alarms"] or stream["rejected_reason"])
 
 
 def _table(rows: list[list[str]]) -> list[str]:

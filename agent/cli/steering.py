@@ -66,5 +66,5 @@ def _state_dir(path: Path) -> Path:
         return Agent("").state_dir if named is None else path.absolute().parent / named
     except (ValueError, TypeError, AttributeError) as error:
         reason = error if isinstance(error, ValueError) else "has no usable agent.state_dir"
-        hint = "To reach the agent without it, give --state-dir."
+        hint = "Name the agent's config with -c, or give --state-dir."
         raise NoAnswer(printable(f"{path} {reason}. {hint}", 1000), BAD_USAGE) from None
