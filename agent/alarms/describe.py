@@ -1,7 +1,7 @@
 """Alarms, times and health in words for a technician."""
 
-import time
 from collections.abc import Callable, Mapping
+from datetime import datetime
 from typing import Any
 
 from agent.alarms.alarm import NO_LONGER_WATCHED
@@ -28,7 +28,7 @@ _CLEARED = {
 
 def local_time(unix_ms: int) -> str:
     try:
-        return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(unix_ms // 1000))
+        return datetime.fromtimestamp(unix_ms // 1000).strftime("%Y-%m-%d %H:%M:%S")
     except (OverflowError, OSError, ValueError):
         return f"{unix_ms} ms"
 
