@@ -60,6 +60,11 @@ class Queue:
             self._rung = True
             self._wake()
 
+    @property
+    def has_a_batch(self) -> bool:
+        """Whether a source that can wait would gain nothing by putting more."""
+        return self._bytes_in - self._bytes_out >= min(BATCH_BYTES, self._capacity // 8)
+
     def link(self, up: bool, reason: str = "") -> None:
         self._links.append(LinkChange(up, reason, time.monotonic()))
         self._wake()

@@ -31,6 +31,7 @@ def start_serial(config: SerialSource, queue: Queue) -> Worker:
     bridge = BridgeFramer() if config.format == "bridge" else None
 
     def serve(worker: Worker) -> None:
+        can_wait = _holds_its_bytes(config.line)
         framer = bridge or framer_for(config.format)
         with contextlib.closing(open_port(config.line)) as port:
             worker.report(True)
@@ -40,16 +41,19 @@ def start_serial(config: SerialSource, queue: Queue) -> Worker:
                     queue.counters = bridge.counters
                 for payload in payloads:
                     queue.put("", payload)
+                while can_wait and queue.has_a_batch and not worker.stopping.wait(GATHER):
+                    pass
 
     return Worker(config.name, queue, serve, lambda error: explain(config.line, error))
 
 
 def open_port(line: SerialLine, timeout: float | None = None) -> serial.Serial:
     """Without a `timeout`, it is opened for `read_chunks`."""
+    keeps_backlog = timeout is None and _holds_its_bytes(line)
     if timeout is None:
         # Every other kind of port is waited for with poll(), and then read without blocking.
         timeout = LONGEST_WAIT if line.port.startswith("rfc2217") else 0
-    if os.path.realpath(line.port).startswith("/dev/pts/"):
+    if _is_pseudo_terminal(line):
         # A pseudo-terminal, such as socat's, has no wire, and refuses to be told about one twice.
         line = replace(line, data_bits=8, parity="none")
     port = serial.serial_for_url(
@@ -63,6 +67,9 @@ def open_port(line: SerialLine, timeout: float | None = None) -> serial.Serial:
         exclusive=True,
     )
     port.dtr = line.dtr
+    if keeps_backlog:
+        # pyserial discards what is waiting at the opening, and a CSV heading comes just then.
+        vars(port).update(reset_input_buffer=lambda: None, _reset_input_buffer=lambda: None)
     port.open()
     if line.port.startswith("socket"):
         _keep_alive(port.fileno())
@@ -103,6 +110,15 @@ def explain(line: SerialLine, error: BaseException) -> str:
     if code in (errno.EIO, errno.ENXIO, errno.ENODEV) or "disconnected" in str(error):
         return f"{line.port} was {'unplugged' if line.port[0] == '/' else 'closed by the server'}"
     return printable(f"{line.port}: {os.strerror(code) if code > 0 else cause}")
+
+
+def _is_pseudo_terminal(line: SerialLine) -> bool:
+    return os.path.realpath(line.port).startswith("/dev/pts/")
+
+
+def _holds_its_bytes(line: SerialLine) -> bool:
+    """Whether the sender waits while we do not read. A wire overruns, and nobody counts that."""
+    return _is_pseudo_terminal(line) or line.port.startswith("socket")
 
 
 def _keep_alive(descriptor: int) -> None:

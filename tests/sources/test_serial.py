@@ -1,6 +1,7 @@
 import os
 import socket
 import termios
+import threading
 from types import SimpleNamespace
 
 import msgpack
@@ -12,7 +13,7 @@ from firmware_bridge.frame import encode
 from tests.sources.running import Running
 from tests.support.broker import reserve_port
 from tests.support.daemon import PtyDevice
-from tests.support.waiting import PATIENCE
+from tests.support.waiting import PATIENCE, wait_until
 
 ON_THE_WIRE = {
     "keyvalue": lambda n: b"a:%d\r\n" % n,
@@ -56,6 +57,23 @@ def test_replugging_loses_the_half_line_and_nothing_else(device):
             device.write(b"7\n21.7\n21")
             assert running.until_rows(count) == [[21.7]] * count
             device.unplug()
+
+
+def test_what_waits_in_a_pseudo_terminal_at_the_opening_is_read(device):
+    device.write(b"b,a\n1,2\n")
+    with Running(config(device.path, 'format = "csv"')) as running:
+        assert running.until_rows(1) == [[2]]
+
+
+def test_a_sender_that_can_wait_loses_nothing_to_a_slow_reader(device):
+    count = 40_000
+    with Running(config(device.path, 'format = "number"')) as running:
+        sender = threading.Thread(target=device.write, args=[b"\n" + b"7\n" * count])
+        sender.start()
+        wait_until(lambda: running.inbox.backlog > 4000, "the inbox to fill")
+        running.until(lambda: len(running.rows()) + running.inbox.dropped["in"] == count)
+        sender.join()
+        assert running.inbox.dropped["in"] == 0
 
 
 def test_the_line_settings_reach_the_port(device):
