@@ -8,6 +8,7 @@ from agent.decode.payload import Heading, Unusable, text_line
 
 _COMMA_OR_TAB = re.compile(r",[ \t]*+|\t[ \t]*+,?[ \t]*+")
 _MAYBE_DECIMAL_COMMAS = re.compile(r"-?[0-9]++(,[0-9]++)?+([ \t]++-?[0-9]++(,[0-9]++)?+)++")
+_ALSO_LABELS = ("no", "na")
 
 
 def split_fields(line: str) -> list[str]:
@@ -25,8 +26,11 @@ def split_fields(line: str) -> list[str]:
     return [field.strip(' "') for field in fields] if " " in line or '"' in line else fields
 
 
-def is_heading(fields: Iterable[str]) -> bool:
-    return not any(field and is_reading(field) for field in fields)
+def is_heading(fields: list[str]) -> bool:
+    """Words only. Among two or more labels, "No" is a row number or a gas, and no boolean."""
+    readings = [field for field in fields if field and is_reading(field)]
+    labels = sum(map(bool, fields)) - len(readings)
+    return not readings or (labels > 1 and all(field.lower() in _ALSO_LABELS for field in readings))
 
 
 def column_number(key: str) -> int | None:
@@ -51,21 +55,27 @@ class CsvDecoder:
         self._width: int | None = None
         self._previous_width = 0
         self.heading: list[str] = []
+        self._maybe_heading: list[str] = []
+        """Words parted only by spaces, which may be a message such as "Reading temp now"."""
         self._place(places)
 
     def __call__(self, payload: bytes) -> dict[str, str]:
-        fields = split_fields(text_line(payload))
+        line = text_line(payload)
+        fields = split_fields(line)
         width = len(fields)
         previous, self._previous_width = self._previous_width, width
-        if width != self._width or not fields[0][:1].isdigit():
+        if width != self._width or not fields[0][:1].isdigit() or self._maybe_heading:
+            self._refuse_words(fields, line)
+            if self._maybe_heading:
+                self._judge_heading(width, previous)
             self._examine(fields, previous)
         return {key: fields[at] for key, at in self._places if at < width}
 
     def use_heading(self, fields: list[str]) -> bool:
-        found = {field.casefold(): at for at, field in enumerate(fields)}
-        if not self._words or any(word.casefold() not in found for word in self._words):
+        if not self._names_all(fields):
             return False
-        self.heading = fields
+        found = {field.casefold(): at for at, field in enumerate(fields)}
+        self.heading, self._maybe_heading = fields, []
         self._place({word: found[word.casefold()] for word in self._words})
         return True
 
@@ -75,12 +85,33 @@ class CsvDecoder:
         self._unplaced = [word for word in self._words if word not in places]
         self._width = None
 
+    def _names_all(self, fields: list[str]) -> bool:
+        names = {field.casefold() for field in fields}
+        return bool(self._words) and all(word.casefold() in names for word in self._words)
+
+    def _refuse_words(self, fields: list[str], line: str) -> None:
+        if not is_heading(fields):
+            return
+        if not self._names_all(fields):
+            if len(fields) != self._width or len(fields) == 1:
+                raise Unusable("a line with no number")
+        elif set(line) & set(",;\t"):
+            self.use_heading(fields)
+        else:
+            self._maybe_heading = fields
+        raise Heading("a heading")
+
+    def _judge_heading(self, width: int, previous: int) -> None:
+        """It is a heading if the next values are as many, and a message if twice they are not."""
+        if width == len(self._maybe_heading):
+            self.use_heading(self._maybe_heading)
+        elif width == previous:
+            self._maybe_heading = []
+        else:
+            raise Unusable(f"{width} fields under a heading of {len(self._maybe_heading)}")
+
     def _examine(self, fields: list[str], previous: int) -> None:
         width = len(fields)
-        if is_heading(fields):
-            if self.use_heading(fields) or (width == self._width and width > 1):
-                raise Heading("a heading")
-            raise Unusable("a line with no number")
         if self.heading and width > len(self.heading) + (fields[-1] == ""):
             # The heading may have been a tail, which would shift every column.
             raise Unusable(f"{width} fields under a heading of {len(self.heading)}")

@@ -50,6 +50,26 @@ def test_a_csv_heading_moves_the_columns_and_a_banner_does_not():
     assert decode(b"100,51,22") == {"t": "22", "h": "51"}
 
 
+def read_all(decode, *lines):
+    read = []
+    for line in lines:
+        with contextlib.suppress(Unusable):
+            read.append(decode(line))
+    return read
+
+
+@pytest.mark.parametrize("message", [b"Reading t and h", b"t and h ready"])
+def test_a_message_that_names_the_channels_is_no_heading(message):
+    decode = csv("t", "h")
+    read = read_all(decode, message, b"1,2", b"3,4", message, b"5,6", b"7,8")
+    assert (read[0], read[-1], decode.heading) == ({"t": "3", "h": "4"}, {"t": "7", "h": "8"}, [])
+
+
+@pytest.mark.parametrize("heading", [b"ms h t", b"No,h,t"])
+def test_headings_with_spaces_or_a_word_that_could_be_a_value(heading):
+    assert read_all(csv("t", "h"), heading, b"100 51 22") == [{"t": "22", "h": "51"}]
+
+
 def test_the_tail_of_a_heading_does_not_shift_the_columns():
     decode = csv("t", "h")
     with pytest.raises(Heading):
@@ -59,11 +79,8 @@ def test_the_tail_of_a_heading_does_not_shift_the_columns():
 
 
 def test_csv_lines_that_were_cut_or_ran_together_are_refused():
-    decode, read = csv("a", "b"), []
-    for line in (b"1", b"1,2", b"1,21,2", b"3,4", b"1,21,2", b"5,6", b"7,8,0", b"7,8,9"):
-        with contextlib.suppress(Unusable):
-            read.append(decode(line)["b"])
-    assert read == ["2", "4", "6", "8"]
+    lines = (b"1", b"1,2", b"1,21,2", b"3,4", b"1,21,2", b"5,6", b"7,8,0", b"7,8,9")
+    assert [fields["b"] for fields in read_all(csv("a", "b"), *lines)] == ["2", "4", "6", "8"]
 
 
 def test_csv_does_not_guess_at_decimal_commas():
