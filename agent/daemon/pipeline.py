@@ -37,6 +37,7 @@ class Pipeline:
         self.faults: dict[str, tuple[int, str]] = {}
         """For a stream whose latest blocks met an internal error: how many, and which error."""
         self.revision = 0
+        self._headings: dict[str, list[str]] = {}
         self._ledger = ledger
         self._clock = clock
         self._on_progress = on_progress
@@ -52,6 +53,7 @@ class Pipeline:
             except DAMAGE as error:
                 self.keeper.files.reject(SHARED, f"this release cannot restore it ({error!r})")
                 self.router = Router(config)
+        self._headings = self.router.headings()
         self._arrange(config, records | spare)
         for point in filter(None, map(self.roster.find, spare)):
             self._ledger.note(point, point.life.restate(self._clock.wall_ms, "told again"))
@@ -69,7 +71,6 @@ class Pipeline:
     def take(self, batch: list[Delivery]) -> None:
         now, wall_ms = self._clock.now, self._clock.wall_ms
         items = self.router.feed(batch, now, wall_ms) if batch else []
-        self.revision += len(items)
         for item in (*items, *self.router.tick(now, wall_ms)):
             try:
                 if isinstance(item, Frames):
@@ -82,7 +83,7 @@ class Pipeline:
     def obey(self, point: Point, command: Command) -> None:
         """On disk when it returns. Raises Refused if the command does not suit the state."""
         is_accept = command.verb == "accept"
-        if is_accept and "stale" in point.life.standing and self.router.forget(point.name):
+        if is_accept and _is_wholly_silent(point) and self.router.forget(point.name):
             self.roster.remove(point.name)
             self.recorder.forget(point.name)
         else:
@@ -93,12 +94,14 @@ class Pipeline:
         self._ledger.commit()
 
     def sweep(self) -> None:
+        self.revision += 1  # even with no input, since silences grow
         for point in self.roster.points():
             if point.life.until_ms is not None:
                 until_ms = point.life.until_ms
                 alarms = point.life.tick(self._clock.wall_ms)
                 if point.life.until_ms != until_ms:
                     self._ledger.note(point, alarms)
+        self._save_new_headings()
         self.keeper.sweep(self._clock.now)
         self.recorder.sweep(self._clock.now)
 
@@ -151,6 +154,11 @@ class Pipeline:
                     self.router.assume(point.name, cause, alarm.onset_ms, alarm.event.channels)
         self.keeper.keep(SHARED, self, self._clock.now)
 
+    def _save_new_headings(self) -> None:
+        if (headings := self.router.headings()) != self._headings:
+            self._headings = headings
+            self.keeper.hurry(SHARED, self._clock.now)
+
     def _frames(self, frames: Frames) -> None:
         name = frames.stream
         watch = self.roster.watches.get(name) or self.roster.add(name, frames.config)
@@ -173,6 +181,8 @@ class Pipeline:
         warnings = "".join(f"; {warning}" for warning in watch.detector.warnings)
         log.info("%s: has learned, and is watching%s", watch.name, warnings)
         self._ledger.show(watch)
+        # First, since what was learned is wrong without its columns, and its rhythm is known now.
+        self.keeper.hurry(SHARED, self._clock.now)
         self.keeper.hurry(watch.name, self._clock.now)
         # Fitting is slow, and a thousand streams may all come to it in one batch.
         self._ledger.commit()
@@ -211,3 +221,8 @@ class Pipeline:
             if alarm.event.kind == "raised" and isinstance(point, Watch):
                 cause, now = alarm.event.cause, self._clock.now
                 self.recorder.begin(point.name, cause, alarm.time_ms, now, block)
+
+
+def _is_wholly_silent(point: Point) -> bool:
+    stale = point.life.standing.get("stale")
+    return bool(stale and isinstance(point, Watch) and stale.event.channels == point.config.names)

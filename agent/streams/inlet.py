@@ -5,7 +5,7 @@ from itertools import islice
 from operator import itemgetter
 
 from agent.config.model import Stream
-from agent.decode.numbers import to_mode, to_number
+from agent.decode.numbers import is_reading, to_mode, to_number
 from agent.decode.paths import ABSENT, Getter, leaves, path_getter, same_value
 from agent.decode.payload import Document
 from agent.decode.times import parse_time
@@ -100,7 +100,7 @@ class Inlet:
             row = [value if type(value) is float else to_number(value) for value in raw]
             if sum(row) * 0 == 0:  # every value is finite: the usual case, kept short
                 stream.silence.heard_all(at)
-                stream.silence.time_gap(at)
+                stream.silence.rhythm.time_gap(at)
                 if type(stream.assembler) is Direct:
                     stream.add(row, at)
                 else:
@@ -130,7 +130,7 @@ class Inlet:
         self.count_rejected(reason)
         for column in self.layout.columns:
             self.stream.silence.heard(column, at)
-            self.stream.validity.bad(column, at, reason)
+            self.stream.validity.bad(column, at, reason, unreadable=True)
 
     def count_rejected(self, reason: str) -> None:
         self.stream.rejected += 1
@@ -161,6 +161,9 @@ class Inlet:
             return time_ms / 1000
         else:
             self.count_rejected("a repeat: its time is not after the latest")
+            if repeats.may_be_new:
+                for column in self.layout.columns:
+                    self.stream.silence.still_there(column, at)
         return None
 
     def _take_each(self, raws: Sequence[object], seconds: float, at: float) -> None:
@@ -171,18 +174,21 @@ class Inlet:
         for column, converter, raw in zip(columns, self._converters, raws, strict=True):
             if raw is ABSENT:
                 values.append(None)
+                if validity.runs:
+                    validity.absent(column, at)
                 continue
             heard(column, at)
             values.append(value := converter.convert(raw, seconds))
             if value != value:
                 reason = converter.why
-                validity.bad(column, at, reason)
+                is_text = self.layout.config.format == "number" and not is_reading(str(raw))
+                validity.bad(column, at, reason, unreadable=is_text)
             else:
                 usable = True
                 if validity.runs:
-                    validity.good(column)
+                    validity.good(column, at)
         if reason:
             self.count_rejected(reason)
         if usable:
-            stream.silence.time_gap(at)
+            stream.silence.rhythm.time_gap(at)
         stream.assembler.put(columns, values, at)

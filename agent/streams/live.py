@@ -33,7 +33,7 @@ class LiveStream:
         """The stream adds itself to `ready` when it has frames to be taken."""
         self.name, self.config, self._ready = name, config, ready
         self.silence = Silence(config, poll)
-        self.validity = Validity(config.invalid_after)
+        self.validity = Validity(config.invalid_after, poll is None and config.topics == ("",))
         self.assembler: Direct | Joined | Clocked
         if config.every is not None:
             self.assembler = Clocked(config, self.emit, config.every.seconds)
@@ -54,7 +54,7 @@ class LiveStream:
     @property
     def has_read(self) -> bool:
         """Whether a usable value has ever come, in this run or before."""
-        return bool(self._frames or self.times or self.silence.gaps)
+        return bool(self._frames or self.times or self.silence.rhythm.gaps)
 
     def emit(self, row: list[float], held: list[bool] | None, at: float) -> None:
         if held is not None:
@@ -89,11 +89,11 @@ class LiveStream:
         if listening:
             silence.review(now)
         if validity.runs:
-            validity.review(now, silence.longest_gap)
+            validity.review(now, silence.rhythm.longest_gap)
         if not (self.standing or silence.silent or validity.invalid) and listening:
             return ()
         if validity.invalid:
-            silence.skip_gap()
+            silence.rhythm.skip_gap()
         if (silence.whole or not listening) and isinstance(self.assembler, Clocked):
             self.assembler.pause()
         changes = (
@@ -109,7 +109,7 @@ class LiveStream:
         if cause == "stale" and not self.silence.silent:
             self.silence.assume(columns)
         elif cause == "invalid" and not self.validity.invalid:
-            self.validity.assume(columns)
+            self.validity.assume(columns, unreadable=len(columns) == len(names))
         named = tuple(names[column] for column in sorted(columns))
         self.standing[cause] = Condition(self.name, cause, True, since_ms, named)
 

@@ -11,23 +11,27 @@ class RepeatFilter:
     date) goes on at the pace of our own, and must not blind the stream until it catches up.
     """
 
-    __slots__ = ("_count", "_first", "_previous_ms", "latest_ms")
+    __slots__ = ("_count", "_first", "_older", "_previous_ms", "latest_ms", "may_be_new")
 
     def __init__(self) -> None:
         self.latest_ms: int | None = None
-        self._count = self._previous_ms = 0
+        self.may_be_new = False
+        """Whether the payload just refused is among the first after a clock that went back."""
+        self._count = self._previous_ms = self._older = 0
         self._first = (0, 0.0)
 
     def admits(self, time_ms: int, at: float) -> bool:
-        latest = self.latest_ms
+        latest, self.may_be_new = self.latest_ms, False
         if latest is None or time_ms > latest or (time_ms < latest and self._set_back(time_ms, at)):
-            self.latest_ms, self._count = time_ms, 0
+            self.latest_ms, self._count, self._older = time_ms, 0, 0
             return True
         return False
 
     def _set_back(self, time_ms: int, at: float) -> bool:
         if self._count and time_ms == self._previous_ms:
             return False
+        self._older += 1
+        self.may_be_new = self._older < PROOF_PAYLOADS
         rising = self._count and time_ms > self._previous_ms
         self._previous_ms = time_ms
         if rising:

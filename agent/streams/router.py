@@ -47,7 +47,7 @@ class Router:
             for change in links:
                 if change.up and not feed.link.up:
                     for stream in feed.streams.values():
-                        stream.silence.listen_from(change.at)
+                        stream.silence.listen_from(change.at, feed.link.unreported_break(change.at))
                 feed.link.change(change)
             feed.counters = counters or feed.counters
             feed.take(messages)
@@ -83,6 +83,10 @@ class Router:
             name: LinkStats(f.link.up, f.link.reason, f.rejected, f.reason, f.counters)
             for name, f in self._feeds.items()
         }
+
+    def headings(self) -> dict[str, list[str]]:
+        """By source. A device may send its CSV heading only once, so a change needs saving."""
+        return saved.headings(self._feeds)
 
     def rejections(self) -> list[tuple[str, int, str]]:
         """Stream or source, count and latest reason of what was rejected since the last call."""
@@ -130,7 +134,7 @@ class Router:
         self._clocks_cover, self._told = -1, old._told
 
     def snapshot(self) -> dict[str, Any]:
-        """What must outlive a restart: devices, rhythms, payload times and CSV headings.
+        """What must outlive a restart: devices, rhythms, silences, payload times, CSV headings.
 
         Standing conditions are not in it. Whoever reported them knows best, and calls `assume`.
         """

@@ -10,42 +10,55 @@ from agent.streams.feed import Feed
 VERSION = 1
 
 
+def headings(feeds: Mapping[str, Feed]) -> dict[str, list[str]]:
+    decoders = {source: feed.port_decoder() for source, feed in feeds.items()}
+    return {source: csv.heading for source, csv in decoders.items() if csv and csv.heading}
+
+
 def snapshot(feeds: Mapping[str, Feed]) -> dict[str, Any]:
-    streams, headings = {}, {}
-    for source, feed in feeds.items():
-        if (decoder := feed.port_decoder()) and decoder.heading:
-            headings[source] = decoder.heading
+    streams, unheard = {}, {}
+    for feed in feeds.values():
         for name, stream in feed.streams.items():
             times = {
                 topic: inlet.repeats.latest_ms
                 for topic, inlet in feed.inlets[name].items()
                 if inlet.repeats and inlet.repeats.latest_ms is not None
             }
-            streams[name] = [stream.silence.gaps, stream.silence.longest_gap, times]
-    return {"v": VERSION, "streams": streams, "headings": headings}
+            streams[name] = [stream.silence.rhythm.gaps, stream.silence.rhythm.longest_gap, times]
+            if silences := stream.silence.unheard():
+                unheard[name] = dict(silences)
+    saved = {"v": VERSION, "streams": streams, "headings": headings(feeds)}
+    return saved | {"unheard": unheard} if unheard else saved
 
 
 def restore(saved: Any, feeds: Mapping[str, Feed], adopt: Callable[[str], Stream | None]) -> None:
     try:
         if saved["v"] != VERSION:
             raise ValueError(f"it is not version {VERSION}")
-        headings = {source: list(map(str, row)) for source, row in saved["headings"].items()}
+        columns = {source: list(map(str, row)) for source, row in saved["headings"].items()}
         streams = [
             (str(name), int(gaps), float(gap), {topic: int(ms) for topic, ms in times.items()})
             for name, (gaps, gap, times) in saved["streams"].items()
         ]
-        if not all(isfinite(gap) for _, _, gap, _ in streams):
+        unheard = {
+            name: {channel: float(seconds) for channel, seconds in silences.items()}
+            for name, silences in saved.get("unheard", {}).items()
+        }
+        spans = [gap for _, _, gap, _ in streams]
+        spans += [seconds for silences in unheard.values() for seconds in silences.values()]
+        if not all(map(isfinite, spans)):
             raise ValueError("a gap is not finite")
     except (LookupError, TypeError, AttributeError, ValueError, OverflowError) as error:
         raise ValueError(f"the saved state of the inputs cannot be read: {error}") from None
     for source, feed in feeds.items():
-        if source in headings and (decoder := feed.port_decoder()):
-            decoder.use_heading(headings[source])
+        if source in columns and (decoder := feed.port_decoder()):
+            decoder.use_heading(columns[source])
     for name, gaps, longest_gap, times in streams:
         if config := adopt(name):
             feed = feeds[config.source]
-            feed.streams[name].silence.gaps = gaps
-            feed.streams[name].silence.longest_gap = longest_gap
+            silence = feed.streams[name].silence
+            silence.rhythm.gaps, silence.rhythm.longest_gap = gaps, longest_gap
+            silence.carried = unheard.get(name, silence.carried)
             for topic, inlet in feed.inlets[name].items():
                 if inlet.repeats:
                     inlet.repeats.latest_ms = times.get(topic)

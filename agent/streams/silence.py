@@ -1,34 +1,40 @@
 """When a stream, or some of its channels, has been silent for too long."""
 
+from collections.abc import Mapping
 from math import inf
 
 from agent.config.model import Stream
+from agent.streams.rhythm import MARGIN, Rhythm
 
 NO_COLUMNS: frozenset[int] = frozenset()
-GAPS_TO_KNOW_A_RHYTHM = 100
-MARGIN = 10
 SHORTEST_LIMIT = 60.0
 PATIENT_LIMIT = 25 * 3600.0
 """For a rhythm that is not known: even a device that reports once a day stays within it."""
+_WORTH_CARRYING = 600.0
+_NOTHING_CARRIED: Mapping[str, float] = {}
 
 
 class Silence:
-    """Without `stale_after`, the limit is ten times the longest gap that was no alarm."""
+    """Without `stale_after`, the limit follows the device's rhythm."""
 
     __slots__ = (
-        "_all_at", "_any_at", "_channels_due", "_config", "_fixed", "_heard_at",
-        "_listening_since", "_outage", "_own", "_poll", "_raised_at", "_shortest", "_usable_at",
-        "gaps", "longest_gap", "silent", "whole",
+        "_all_at", "_any_at", "_channels_due", "_config", "_counted_from", "_fixed", "_heard_at",
+        "_least", "_listening_since", "_own", "_poll", "_raised_at", "_reviewed_at", "_shortest",
+        "carried", "rhythm", "silent", "whole",
     )  # fmt: skip
 
     def __init__(self, config: Stream, poll: float | None) -> None:
         self._poll = poll
         self._channels_due = -inf
         self._set_limits(config)
-        self._all_at = self._any_at = self._raised_at = -inf
+        self._all_at = self._any_at = self._raised_at = self._reviewed_at = -inf
         self._heard_at = [-inf] * len(config.channels)
-        self._usable_at = self._listening_since = inf
-        self.gaps, self.longest_gap, self._outage = 0, 0.0, 0.0
+        self._listening_since = inf
+        self._counted_from = [inf] * len(config.channels)
+        """As `_listening_since`, for each channel's own silence."""
+        self.carried = _NOTHING_CARRIED
+        """What `unheard` gave before a restart."""
+        self.rhythm = Rhythm()
         self.silent = NO_COLUMNS
         self.whole = False
         """Whether the stream as a whole is silent."""
@@ -42,10 +48,10 @@ class Silence:
         if self._fixed is not None:
             return self._fixed
         if self._poll is not None:
-            return max(SHORTEST_LIMIT, MARGIN * max(self._poll, self.longest_gap))
+            return max(SHORTEST_LIMIT, MARGIN * self._poll, self.rhythm.limit)
         # A device that sends on change has no rhythm, however regular it has been so far.
-        rhythmic = self.gaps >= GAPS_TO_KNOW_A_RHYTHM and self._config.every is None
-        return max(SHORTEST_LIMIT if rhythmic else PATIENT_LIMIT, MARGIN * self.longest_gap)
+        rhythmic = self.rhythm.is_known and self._config.every is None
+        return max(SHORTEST_LIMIT if rhythmic else PATIENT_LIMIT, self.rhythm.limit)
 
     def heard_all(self, at: float) -> None:
         self._all_at = self._any_at = at
@@ -53,65 +59,81 @@ class Silence:
     def heard(self, column: int, at: float) -> None:
         self._heard_at[column] = self._any_at = at
 
+    def still_there(self, column: int, at: float) -> None:
+        """A doubtful sign of life: it puts off an alarm, and does not clear one."""
+        if column not in self.silent:
+            self.heard(column, at)
+
     def never_heard(self, column: int) -> bool:
         return max(self._heard_at[column], self._all_at) == -inf
 
-    def time_gap(self, at: float) -> None:
-        """Called for each payload that has a usable value."""
-        gap, self._usable_at = at - self._usable_at, at
-        if gap > self.longest_gap:
-            self.longest_gap = gap
-        if self.gaps < GAPS_TO_KNOW_A_RHYTHM and gap >= 0.001:  # a burst shows no rhythm
-            self.gaps += 1
+    def listen_from(self, now: float, after_break: float | None = None) -> None:
+        """Silence before now was not the device's fault.
 
-    def skip_gap(self) -> None:
-        """The present gap is a fault, and must not be learned as the rhythm."""
-        self._usable_at = inf
+        A break of the link that raised no alarm restarts the count only once in a silence, and then
+        just pauses it. Otherwise a server that drops idle connections would hide a dead device.
+        """
 
-    def listen_from(self, now: float) -> None:
-        """Silence before now was not the device's fault."""
-        self._listening_since = now
-        self.skip_gap()
+        def resumed(since: float, heard: float) -> float:
+            return now if after_break is None or heard >= since else min(now, since + after_break)
+
+        self.rhythm.skip_gap()
+        if self._listening_since == inf:
+            self._begin(now)
+            return
+        self._listening_since = resumed(self._listening_since, self._any_at)
+        pairs = zip(self._counted_from, self._heard_at, strict=True)
+        self._counted_from = [resumed(since, max(heard, self._all_at)) for since, heard in pairs]
+
+    def unheard(self) -> Mapping[str, float]:
+        """Seconds of each long silence that a restart must not forgive, as one has been already.
+
+        By channel, with "" for the whole stream. Nightly reboots would hide it otherwise.
+        """
+        if self._listening_since == inf:
+            return self.carried
+        heard = [self._any_at, *(max(at, self._all_at) for at in self._heard_at)]
+        counted_from = [self._listening_since, *self._counted_from]
+        return {
+            name: self._reviewed_at - since
+            for name, at, since in zip(("", *self._config.names), heard, counted_from, strict=True)
+            if at < since < self._reviewed_at - _WORTH_CARRYING
+        }
 
     def assume(self, columns: frozenset[int]) -> None:
         self.silent, self.whole = columns, len(columns) == len(self._own)
 
     def since(self) -> float:
         """When the silence began."""
-        heard = [max(self._heard_at[column], self._all_at) for column in self.silent]
-        return max(self._any_at if self.whole else min(heard), self._listening_since)
+        if self.whole:
+            return max(self._any_at, self._listening_since)
+        return min(map(self._quiet_since, self.silent))
 
     def review(self, now: float) -> None:
+        self._reviewed_at = now
         if self._listening_since == inf:
-            self._listening_since = now
+            self._begin(now)
         if not self.silent and now - self._all_at < self._shortest:
             return
-        limit = self.limit
+        limit = max(self.limit, self._least)
         if self.whole:
             if self._any_at <= self._raised_at and limit < inf:
                 return
-            self._note_outage(self._any_at - self._raised_at)
+            if self._fixed is None:
+                self.rhythm.note_outage(self._any_at - self._raised_at)
             self.assume(NO_COLUMNS)
-            self._listening_since = now
+            self._listening_since, self._counted_from = now, [now] * len(self._own)
         if now - max(self._any_at, self._listening_since) > limit:
             self.assume(frozenset(range(len(self._own))))
             self._raised_at = self._any_at
-            self.skip_gap()
+            self.rhythm.skip_gap()
         elif self.silent or now >= self._channels_due:
             self.silent = frozenset(c for c in range(len(self._own)) if self._is_silent(c, now))
-            since = max(self._all_at, self._listening_since)
-            pairs = zip(self._heard_at, self._own, strict=True)
-            self._channels_due = min(max(heard, since) + own for heard, own in pairs)
+            self._channels_due = min(self._quiet_since(c) + own for c, own in enumerate(self._own))
 
-    def _note_outage(self, seconds: float) -> None:
-        """Two like silences in a row are a habit, as of a device that sends in bursts."""
-        if (
-            0 < seconds < inf
-            and self._outage / 2 <= seconds <= self._outage * 2
-            and not self._fixed
-        ):
-            self.longest_gap = max(self.longest_gap, 2 * seconds / MARGIN)
-        self._outage = seconds
+    def _begin(self, now: float) -> None:
+        self._listening_since = now - self.carried.get("", 0)
+        self._counted_from = [now - self.carried.get(name, 0) for name in self._config.names]
 
     def _set_limits(self, config: Stream) -> None:
         self._config = config
@@ -122,8 +144,16 @@ class Silence:
             else (inf if channel.name == config.mode else self._fixed or PATIENT_LIMIT)
             for channel in config.channels
         ]
+        # A stream whose every channel may rest for longer than the stream's limit may do so too.
+        watched = [c for c in config.channels if c.name != config.mode or c.stale_after]
+        self._least = min(
+            (c.stale_after.seconds if c.stale_after else 0 for c in watched), default=0
+        )
         self._shortest = min(*self._own, self._fixed or SHORTEST_LIMIT)
         self._channels_due = -inf
+
+    def _quiet_since(self, column: int) -> float:
+        return max(self._heard_at[column], self._all_at, self._counted_from[column])
 
     def _is_silent(self, column: int, now: float) -> bool:
         heard, limit = max(self._heard_at[column], self._all_at), self._own[column]
@@ -132,5 +162,5 @@ class Silence:
         if limit == inf:
             return False
         if column not in self.silent:
-            heard = max(heard, self._listening_since)
+            heard = self._quiet_since(column)
         return now - heard > limit

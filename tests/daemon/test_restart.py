@@ -1,6 +1,11 @@
 import shutil
+from contextlib import suppress
 
-from tests.support.pump import FAULT, Pump, mqtt_toml
+import pytest
+
+from agent.store.checkpoints import unseal
+from tests.support.daemon import PtyDevice
+from tests.support.pump import FAULT, Pump, mqtt_toml, serial_toml
 from tests.support.waiting import wait_until
 
 TANKS = """
@@ -33,6 +38,32 @@ def test_half_finished_learning_survives_a_stop_and_finished_learning_a_kill(
     plant.wait_state("pump", "normal")
     daemon.kill()
     assert daemon.start().stream("pump")["state"] == "normal"
+
+
+@pytest.mark.parametrize("count", [5, 400])
+def test_a_csv_heading_survives_a_kill(tmp_path, plant, start, pump, count):
+    def lines(count):
+        return b"".join(b"%f,%f\n" % (temp, flow) for flow, temp in pump.rows(count))
+
+    def is_saved():
+        with suppress(FileNotFoundError):
+            path = daemon.state_dir / "checkpoints" / "%40agent.ckpt"
+            return unseal(path.read_bytes())["router"]["headings"]
+
+    with PtyDevice(tmp_path / "tty") as device:
+        daemon = start(serial_toml(device.path, "pump").replace("link_", 'format = "csv"\nlink_'))
+        device.write(b"temp,flow\n" + lines(count))
+        if count > 300:
+            plant.wait_state("pump", "normal")
+        else:
+            daemon.wait(is_saved, "the heading to be saved")
+        daemon.kill()
+        daemon.start().wait_links()
+        device.write(b"\n" + lines(400))
+        daemon.wait_frames("pump", 400)
+        device.write(b"62,3\n63,3.1\n" * 15)
+        alarm = plant.wait_alarm("pump")
+    assert (alarm["ch"][0], round(alarm["was"][0])) == ("temp", 50)
 
 
 def test_an_alarm_newer_than_the_checkpoint_still_clears(tmp_path, broker, plant, start, pump):
@@ -103,6 +134,16 @@ def test_wildcard_devices_outlive_a_kill_and_a_silent_one_can_be_forgotten(broke
     plant.wait_alarm("tanks.b", "accepted", "stale")
     daemon.kill()
     assert list(daemon.start().status()["stream"]) == ["tanks.a"]
+
+
+def test_accept_does_not_forget_a_device_that_has_lost_only_one_channel(broker, plant, start):
+    channels = '{ flow = {}, temp = { stale_after = "200ms" } }'
+    tanks = TANKS.format(stale_after="1h").replace('["flow", "temp"]', channels)
+    daemon = start(mqtt_toml(broker.port, more=tanks))
+    Pump().send(plant, "a", 5)
+    assert plant.wait_alarm("tanks.a", "raised", "stale")["ch"] == ["temp"]
+    assert "new normal" in daemon.command("accept", "tanks.a")["message"]
+    assert daemon.stream("tanks.a")["state"] == "alarm"
 
 
 def test_two_agents_cannot_share_a_state_folder(broker, start):

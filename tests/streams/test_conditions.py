@@ -1,10 +1,11 @@
 import pytest
 
-from tests.streams.rig import MQTT, WALL_MS, Rig, stream
+from tests.streams.rig import MQTT, WALL_MS, Rig, serial, stream
 
 AB = 'channels = ["a", "b"]\n'
 GOOD = {"a": 1, "b": 2}
 HOUR = 3600
+DAY = 24 * HOUR
 RAISED, CLEARED = ("stale", True, "a", "b"), ("stale", False, "a", "b")
 
 
@@ -160,3 +161,129 @@ def test_conditions_from_before_a_restart_stand_until_they_are_over():
     rig.send(GOOD, GOOD, GOOD, gap=1)
     assert rig.told()[1:] == [CLEARED, ("invalid", False, "b")]
     assert [condition.since_ms for condition in rig.conditions] == [5, 6, 7]
+
+
+def test_a_machine_with_lunch_breaks_nights_and_weekends_soon_goes_unreported():
+    rig = Rig(MQTT + stream(AB))
+    for day in range(15):
+        for rest in (HOUR / 2, 63 * HOUR if day % 5 == 4 else 15 * HOUR):
+            rig.send(*[GOOD] * 101, gap=1)
+            rig.wait(rest)
+    assert rig.told() == [RAISED, CLEARED] * 3
+    rig.wait(5 * DAY)
+    assert rig.told()[6:] == [RAISED]
+
+
+def test_a_gap_that_was_let_pass_is_forgotten():
+    rig = Rig(MQTT + stream(AB))
+    rig.send(GOOD, gap=20 * HOUR)  # unplugged while it was being installed
+    for _ in range(71 * 24):
+        rig.send(GOOD)
+        rig.now += HOUR
+    assert rig.told() == []
+    rig.wait(10 * HOUR)
+    assert rig.told() == [RAISED]
+
+
+@pytest.mark.parametrize(("alive", "told"), [([], RAISED), ([{"a": 1}], ("stale", True, "b"))])
+def test_short_breaks_of_the_link_do_not_hide_a_silence(alive, told):
+    rig = Rig(MQTT + stream(AB + 'stale_after = "5m"'))
+    rig.send(GOOD)
+    for _ in range(7):
+        rig.send(*alive)
+        rig.wait(60)
+        rig.link(False, "idle for too long")
+        rig.wait(1)
+        rig.link(True)
+    assert rig.told() == [told]
+
+
+def test_a_payload_missed_in_a_short_break_is_no_silence():
+    rig = Rig(MQTT + stream(AB + 'stale_after = "15m"'))
+    for _ in range(3):
+        rig.send(GOOD, gap=599)
+        rig.link(False, "restarting")
+        rig.wait(2)
+        rig.link(True)
+        rig.wait(599)
+    assert rig.told() == []
+
+
+@pytest.mark.parametrize("setting", ["", 'stale_after = "1m"'])
+def test_the_limits_of_all_channels_outrank_the_streams(setting):
+    channels = 'channels = { a = { stale_after = "4h" }, b = { stale_after = "never" } }'
+    rig = Rig(MQTT + stream(f"{setting}\n{channels}"))
+    rig.send(*[GOOD] * 101, gap=1)
+    rig.wait(3.9 * HOUR)
+    assert rig.told() == []
+    rig.wait(0.2 * HOUR)
+    assert rig.told() == [RAISED]
+
+
+def test_the_end_of_summer_time_is_no_silence():
+    rig = Rig(MQTT + stream(AB + 'time = "ts"\nstale_after = "8m"'))
+    rig.send(*(GOOD | {"ts": f"2026-10-25T02:{m:02}:00"} for m in (50, 55, 0, 5, 10, 15)), gap=300)
+    assert (len(rig.rows()), rig.told()) == (4, [])
+
+
+def test_old_payloads_in_a_loop_are_silence():
+    rig = Rig(MQTT + stream(AB + 'time = "ts"\nstale_after = "8m"'))
+    rig.send(*(GOOD | {"ts": 1772442800 + n} for n in (9, *[1, 2] * 6)), gap=300)
+    assert rig.told() == [RAISED]
+
+
+@pytest.mark.parametrize(
+    ("format", "good"), [("keyvalue", "a:1"), ("csv", "1"), ("number", "1"), ("json", '{"a":1}')]
+)
+def test_a_board_that_is_slow_to_boot_is_not_invalid_but_one_that_babbles_on_is(format, good):
+    rig = Rig(serial(format) + stream('channels = ["a"]', topic=""))
+    for _ in range(2):
+        rig.send(*["ets booting"] * 15, topic="", gap=0.01)
+        rig.send(*["waiting for WiFi"] * 8, topic="", gap=1)
+        rig.send(*[good] * 5, topic="", gap=1)
+    assert rig.told() == []
+    rig.send(*["sensor failed"] * 32, topic="", gap=1)
+    assert rig.told() == [("invalid", True, "a")]
+
+
+def test_a_slow_board_may_print_messages_around_each_reading():
+    rig = Rig(serial("keyvalue") + stream('channels = ["a"]', topic=""))
+    rig.send("a:1", topic="", gap=HOUR)
+    for _ in range(3):
+        rig.send(*["waking"] * 12, "a:1", *["going to sleep"] * 12, topic="", gap=1)
+        rig.wait(HOUR)
+    assert rig.told() == []
+
+
+def test_bad_payloads_do_not_pile_up_against_a_field_that_seldom_comes():
+    rig = Rig(MQTT + stream(AB))
+    rig.send(*["???", {"a": 1}] * 20, gap=1)
+    assert rig.told() == []
+    rig.send(*["???"] * 12, *[{"a": 1}] * 3, gap=1)
+    assert rig.told() == [("invalid", True, "a", "b"), ("invalid", False, "a", "b")]
+
+
+def test_a_loose_probe_ends_up_as_one_standing_alarm():
+    rig = Rig(MQTT + stream(AB))
+    broken = [{"a": "nan", "b": 2}] * 12
+    rig.send(*(broken + [GOOD] * 5) * 20, gap=1)
+    assert [active for _, active, _ in rig.told()] == [True, False] * 3 + [True]
+    rig.send(GOOD, gap=1)
+    assert rig.told()[-1] == ("invalid", False, "a")
+
+
+def test_a_loose_plug_ends_up_as_one_standing_alarm_until_it_has_been_forgotten():
+    rig = Rig(MQTT + stream(AB))
+
+    def wobble():
+        rig.link(False, "unplugged")
+        rig.wait(7)
+        rig.link(True)
+        rig.wait(3)
+
+    for _ in range(20):
+        wobble()
+    assert rig.told() == [("link", True), ("link", False)] * 3 + [("link", True)]
+    rig.wait(2 * HOUR)
+    wobble()
+    assert rig.told()[7:] == [("link", False), ("link", True), ("link", False)]

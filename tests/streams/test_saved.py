@@ -11,8 +11,9 @@ TANKS = MQTT + stream('channels = ["a"]\ntime = "ts"', "tanks", "tank/+")
 
 
 def restarted(toml, snapshot):
-    rig = Rig(toml)
+    rig = Rig(toml, up=False)
     rig.router.restore(msgpack.unpackb(msgpack.packb(snapshot)))
+    rig.link(True)
     return rig
 
 
@@ -25,6 +26,21 @@ def test_version_1_restores_devices_times_and_rhythm_and_is_still_what_is_writte
     assert list(rig.router.streams()) == ["tanks.7"]
     rig.send({"a": 1, "ts": 1772442900}, topic="tank/7", gap=65)
     assert (rig.rows("tanks.7"), rig.told()) == ([], [("stale", True, "a")])
+
+
+@pytest.mark.parametrize(("alive", "silent"), [([], ("a", "b")), ([{"a": 1}], ("b",))])
+def test_nightly_reboots_do_not_hide_a_silence(alive, silent):
+    toml = MQTT + stream('channels = ["a", "b"]')
+    rig, told = Rig(toml), []
+    rig.send({"a": 1, "b": 2})
+    for _ in range(3):
+        for _ in range(24):
+            rig.send(*alive)
+            rig.now += 3600
+            rig.wait(0)
+        told.append(rig.told())
+        rig = restarted(toml, rig.router.snapshot())
+    assert told == [[], [], [("stale", True, *silent)]]
 
 
 def test_a_csv_heading_is_remembered():
@@ -43,7 +59,14 @@ def test_only_names_that_the_config_could_make_are_adopted():
 
 
 @pytest.mark.parametrize(
-    "damage", [{"v": 2}, {"streams": []}, {"streams": {"tanks.7": [1]}}, {"headings": None}]
+    "damage",
+    [
+        {"v": 2},
+        {"streams": []},
+        {"streams": {"tanks.7": [1]}},
+        {"headings": None},
+        {"unheard": {"tanks.7": {"": "inf"}}},
+    ],
 )
 def test_a_damaged_or_newer_snapshot_changes_nothing(damage):
     router = Rig(TANKS).router
