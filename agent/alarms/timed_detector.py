@@ -18,12 +18,15 @@ from agent.detect.engine import Trace
 Rows = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
+FRESH_TO_LEARN = 50
+"""Frames that are not just held over. With fewer, a stream would be "normal" and yet blind."""
 _PACE_FRAMES = 100
 _BUDGET_RANGE = (2, 10**15)
 
 
 def new_detector(config: Stream, *, seed: int = 0, open_ended: bool = False) -> Detector:
     """If `open_ended`, it learns until told to finish, whatever `learn` is."""
+    open_ended = open_ended or config.every is not None  # see FRESH_TO_LEARN
     options: dict[str, Any] = {}
     if isinstance(config.false_alarm_every, int):
         options["false_alarm_every"] = config.false_alarm_every
@@ -46,7 +49,7 @@ def new_detector(config: Stream, *, seed: int = 0, open_ended: bool = False) -> 
 class TimedDetector:
     """Feed it no more than `room()` frames at once, and the grouping changes no event."""
 
-    __slots__ = ("_lesson", "_pace", "_pacing", "config", "detector", "found", "timeline")
+    __slots__ = ("_fresh", "_lesson", "_pace", "_pacing", "config", "detector", "found", "timeline")
 
     def __init__(self, config: Stream, detector: Detector) -> None:
         self.config = config
@@ -54,6 +57,7 @@ class TimedDetector:
         self.found: dict[str, Alarm] = {}
         """The latest alarm of each cause that stands in the detector."""
         self.timeline = Timeline(detector.frames)
+        self._fresh = 0
         self._lesson = Stopwatch()
         self._pace = Pace()
         self._pacing = True
@@ -91,6 +95,9 @@ class TimedDetector:
             events, trace = self.detector.trace(rows, held)
             on_trace(trace)
         self.timeline.extend(times_ms)
+        if self._fresh < FRESH_TO_LEARN:
+            idle = 0 if held is None else int((held | np.isnan(rows)).all(axis=1).sum())
+            self._fresh = min(self._fresh + len(rows) - idle, FRESH_TO_LEARN)
         if self._pacing:
             self._keep_time(times_ms)
         alarms = []
@@ -108,6 +115,7 @@ class TimedDetector:
     def relearn(self) -> None:
         self.detector.accept()
         self.found.clear()
+        self._fresh = 0
         self._lesson, self._pace, self._pacing = Stopwatch(), Pace(), True
 
     def skip_gap(self) -> None:
@@ -122,6 +130,7 @@ class TimedDetector:
             "lesson": asdict(self._lesson),
             "pace": asdict(self._pace),
             "pacing": self._pacing,
+            "fresh": self._fresh,
         }
 
     @classmethod
@@ -133,6 +142,7 @@ class TimedDetector:
         timed._lesson = Stopwatch(**snapshot["lesson"])
         timed._pace = Pace(**snapshot["pace"])
         timed._pacing = snapshot["pacing"]
+        timed._fresh = int(snapshot.get("fresh", timed.detector.learned_frames))
         timed.detector.set_tolerance(config.tolerance)
         if not timed._pacing or isinstance(config.false_alarm_every, int):
             timed._set_budget()
@@ -147,7 +157,7 @@ class TimedDetector:
                 is_over = self._lesson.elapsed_ms >= 1000 * learn.seconds
             else:
                 is_over = detector.learned_frames >= learn
-            if is_over:
+            if is_over and self._fresh >= min(FRESH_TO_LEARN, detector.learned_frames):
                 detector.finish_learning()
             if detector.learning:
                 return

@@ -134,3 +134,19 @@ def test_an_onset_from_before_a_step_of_the_clock_is_given_by_the_new_clock():
     [stepped] = watch.feed([time + year for time in times[cut:]], rows[cut:])
     assert steady.onset_ms < steady.time_ms
     assert (stepped.time_ms, stepped.onset_ms) == (steady.time_ms + year, steady.onset_ms + year)
+
+
+@pytest.mark.parametrize("learn", [100, Duration(100)])
+@pytest.mark.parametrize("piece", [1, 70])
+def test_learning_goes_on_until_enough_values_were_fresh(learn, piece):
+    pump, watch = Pump(), Watch("pump", pump_config(learn=learn, every=Duration(1)))
+    times_ms, rows = pump.frames(980)
+    rows = rows[::20].repeat(20, axis=0)
+    held = np.ones(rows.shape, dtype=bool)
+    held[::20] = False
+    for at in range(0, 980, piece):
+        watch.feed(times_ms[at : at + piece], rows[at : at + piece], held[at : at + piece])
+    assert watch.life.state == "learning"
+    assert watch.feed(*pump.frames(1)) == []
+    assert watch.life.state == "normal"
+    assert watch.feed(*pump.frames(100, 5 * FAULT))[0].event.kind == "raised"
