@@ -41,9 +41,14 @@ class Load(NamedTuple):
     predicted_kib: int
 
 
+def _warm_rows(streams):
+    """Stream n takes WARM_FRAMES of them, from row n."""
+    return traffic.healthy_rows(WARM_FRAMES + streams, seed=1)
+
+
 def _warm_up(daemon, wire, streams):
     """All streams learn side by side, as they would after an install."""
-    pool = traffic.payloads(traffic.healthy_rows(WARM_FRAMES + streams, seed=1))
+    pool = traffic.payloads(_warm_rows(streams))
     sent = 0
     for first in range(0, WARM_FRAMES, 100):
         packets = [
@@ -118,11 +123,16 @@ def latency(scale):
     """The library, given the same rows, says which frame decides each of the daemon's events."""
     from agent import Detector
 
-    rows = traffic.healthy_rows(WARM_FRAMES + round(60_000 * scale))
-    for start in range(WARM_FRAMES, len(rows), 400):
-        rows[start : start + 30, 0] += 10
-    deciding = [event.frame for event in Detector(CHANNELS).update_many(rows)]
-    packets = [traffic.packet(0, payload) for payload in traffic.payloads(rows)]
+    # A fault for each of many streams, since one that fails again and again stays in alarm.
+    count = round(200 * scale)
+    warm, deciding, packets = _warm_rows(count), [], []
+    for stream in range(count):
+        detector = Detector(CHANNELS)
+        detector.update_many(warm[stream : stream + WARM_FRAMES])
+        rows = traffic.healthy_rows(200, seed=2 + stream)
+        rows[20:50, 0] += 10
+        deciding += [len(packets) + e.frame - WARM_FRAMES for e in detector.update_many(rows)]
+        packets += [traffic.packet(stream, payload) for payload in traffic.payloads(rows)]
     arrivals = {}
 
     def on_alarm(_client, _data, message):
@@ -131,10 +141,11 @@ def latency(scale):
 
     with (
         Mosquitto() as broker,
-        running(broker, mqtt_config(broker, 1)),
+        running(broker, mqtt_config(broker, count)) as daemon,
         traffic.connect(broker) as wire,
     ):
-        broker.client("driftbell/gw1/alarm/s0").paho.on_message = on_alarm
+        _warm_up(daemon, wire, count)
+        broker.client("driftbell/gw1/alarm/+").paho.on_message = on_alarm
         left_at = traffic.publish(wire, packets, LATENCY_RATE)
         wait_until(
             lambda: len(arrivals) >= len(deciding), "as many alarms as the library gives", 10
