@@ -33,7 +33,7 @@ def settle(pid):
 
 
 def cpu_during(pids, work):
-    """The CPU seconds of each process for all that `work()` gives it, and the seconds that the work took."""
+    """Each process's CPU seconds for all that `work()` gives it, and how long the work took."""
     before, started = [cpu_seconds(pid) for pid in pids], time.monotonic()
     work()
     seconds = time.monotonic() - started
