@@ -1,10 +1,11 @@
 """The life cycle of one stream's or source's alarms, after ISA-18.2."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from agent.alarms.alarm import Alarm
 from agent.alarms.wire import VERSION, Message, alarm_map
+from agent.detect.event import Cause
 
 State = Literal["learning", "normal", "alarm", "acknowledged", "shelved"]
 Trigger = Literal["learned", "relearn", "worse", "calm", "ack", "shelve", "unshelve"]
@@ -79,6 +80,8 @@ class LifeCycle:
         self._step("relearn" if learning else "learned")
 
     def acknowledge(self) -> None:
+        if self.state == "shelved":
+            raise Refused("it is shelved: end the shelving before you acknowledge it")
         if not self._step("ack"):
             raise Refused(f"there is no alarm to acknowledge: the state is {self.state}")
 
@@ -128,6 +131,11 @@ class LifeCycle:
         life.standing = {a.event.cause: a for a in map(Alarm.restore, snapshot["standing"])}
         life._told = dict(snapshot["told"])
         life.until_ms, life._shelf_ms = snapshot["until_ms"], snapshot["shelf_ms"]
+        times = [life.until_ms, life._shelf_ms, *life._told.values()]
+        if not all(t is None or (type(t) is int and abs(t) < 2**62) for t in times):
+            raise ValueError("a time is not a whole number of milliseconds")
+        if not {*life.standing, *life._told} <= set(get_args(Cause)):
+            raise ValueError("unknown cause")
         return life
 
     def _tell(self, alarm: Alarm, now_ms: int, reason: str = "") -> Alarm:

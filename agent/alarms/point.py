@@ -4,8 +4,9 @@ from typing import Any
 
 from agent.alarms.alarm import NO_LONGER_WATCHED, Alarm
 from agent.alarms.commands import Command
+from agent.alarms.describe import describe
 from agent.alarms.lifecycle import LifeCycle, Refused
-from agent.alarms.wire import Message
+from agent.alarms.wire import Message, alarm_map, encode
 from agent.detect.event import Cause, Event
 
 RECORD_VERSION = 1
@@ -79,4 +80,8 @@ class Point:
             raise ValueError(f"its format is version {record['v']}")
         point = Point(name, record["severity"])
         point.life = LifeCycle.restore(record["life"])
+        # What cannot be published must fail here, where damage is expected, and not in the loop.
+        encode(point.state_map(0))
+        for alarm in point.life.standing.values():
+            describe(alarm_map(alarm, point.severity))
         return point

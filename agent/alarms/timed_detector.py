@@ -5,18 +5,15 @@ from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.alarms.alarm import Alarm
 from agent.alarms.timeline import Timeline
 from agent.alarms.timing import Pace, Stopwatch
 from agent.config.model import Stream
+from agent.detect.arrays import Floats, Mask
 from agent.detect.detector import Detector
 from agent.detect.durations import Duration
 from agent.detect.engine import Trace
-
-Rows = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 FRESH_TO_LEARN = 50
 """Frames that are not just held over. With fewer, a stream would be "normal" and yet blind."""
@@ -85,7 +82,7 @@ class TimedDetector:
     def feed(
         self,
         times_ms: Sequence[int],
-        rows: Rows,
+        rows: Floats,
         held: Mask | None,
         on_trace: Callable[[Trace], None] | None,
     ) -> list[Alarm]:

@@ -6,10 +6,11 @@ from typing import Any
 
 from agent.alarms.alarm import Alarm
 from agent.alarms.point import Point
-from agent.alarms.timed_detector import Mask, Rows, TimedDetector, new_detector
+from agent.alarms.timed_detector import TimedDetector, new_detector
 from agent.alarms.timing import Stopwatch
 from agent.alarms.wire import Message
 from agent.config.model import Stream
+from agent.detect.arrays import Floats, Mask
 from agent.detect.detector import Detector
 from agent.detect.engine import Trace
 
@@ -67,7 +68,7 @@ class Watch(Point):
     def units(self) -> dict[str, str]:
         return {channel.name: channel.unit for channel in self.config.channels if channel.unit}
 
-    def feed(self, times_ms: Sequence[int], rows: Rows, held: Mask | None = None) -> list[Alarm]:
+    def feed(self, times_ms: Sequence[int], rows: Floats, held: Mask | None = None) -> list[Alarm]:
         """The alarms to publish. They are the same however the frames are grouped."""
         alarms: list[Alarm] = []
         while (room := self._room(times_ms)) < len(times_ms):
@@ -168,7 +169,7 @@ class Watch(Point):
             room = min(room, self._standing_for.room(times_ms, period_ms))
         return room
 
-    def _take(self, times_ms: Sequence[int], rows: Rows, held: Mask | None) -> list[Alarm]:
+    def _take(self, times_ms: Sequence[int], rows: Floats, held: Mask | None) -> list[Alarm]:
         life, detector = self.life, self._timed.detector
         found = self._timed.feed(times_ms, rows, held, self._on_trace)
         if life.learning and not detector.learning:

@@ -41,6 +41,14 @@ def execute(args: argparse.Namespace) -> int:
             log.warning("%s", note)
         return config
 
+    def reread() -> Config:
+        """Unlike a start, a reload has something better to fall back on than a bad certificate."""
+        from agent.cli.surroundings import unusable_certificates
+
+        if problems := unusable_certificates(config := read()):
+            raise ConfigError(problems, str(args.config))
+        return config
+
     try:
         config = read()
     except ConfigError as error:
@@ -49,7 +57,7 @@ def execute(args: argparse.Namespace) -> int:
     gc.collect()
     gc.freeze()  # the modules never go, so the collector need not look through them again
     try:
-        Service(config, read, signals, Notifier(), handler.catch_up).run()
+        Service(config, reread, signals, Notifier(), handler.catch_up).run()
     except StateFolderError as error:
         log.error("%s", error)
         return 1

@@ -1,6 +1,7 @@
 """Keeps the broker, systemd and the log up to date on the agent's health, without chatter."""
 
 import logging
+from dataclasses import replace
 
 from agent.alarms.describe import headline
 from agent.alarms.wire import Message
@@ -38,10 +39,16 @@ class Reporter:
 
     def publish(self, publisher: Publisher) -> None:
         """At once if more than the counters has changed, and otherwise once a minute."""
-        gist = status.gist(self._pipeline, publisher.health(), self.vitals)
+        health = publisher.health()
+        gist = status.gist(self._pipeline, health, self.vitals)
         if gist != self._gist or self._clock.now >= self._published_at + _STATUS_EVERY:
             self._gist, self._published_at = gist, self._clock.now
-            publisher.set_status(self.report(publisher, None))
+            if not health.link:
+                # By the time the broker has this status, the link to it is up.
+                health = replace(health, link=True, reason="")
+            self._count_drops()
+            facts = self._pipeline, health, self.vitals, self._clock.wall_ms
+            publisher.set_status(status.brief(*facts))
         self._notifier.status("; ".join([headline(gist), *gist["problems"][:1]]))
 
     def forget_published(self) -> None:

@@ -91,6 +91,9 @@ class CalibrationBuffer:
         if self.held is None:
             return Sample(rows, np.zeros(rows.shape, dtype=bool), positions[filled])
         held = self.held[slots].reshape(len(positions), -1)[filled]
+        # After a gap, a held value that differs from the last one kept is news to the sample.
+        after_gap = np.diff(positions[filled])[:, None] > 1
+        held[1:] &= ~(after_gap & (rows[1:] != rows[:-1]))
         return Sample(rows, held, positions[filled])
 
 

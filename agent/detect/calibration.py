@@ -1,5 +1,7 @@
 """One operating mode's life: learning, then watching."""
 
+import numpy as np
+
 from agent.detect.buffer import CalibrationBuffer
 from agent.detect.engine import Block, Engine
 from agent.detect.event import Event
@@ -26,7 +28,12 @@ class Calibration:
         if self.engine is not None:
             return self.engine.update(block)
         assert self.buffer is not None
-        self.buffer.add(block.rows, block.held)
+        rows, held = block.rows, block.held
+        if held is not None:
+            # A frame that only repeats held values would take the room of one that tells something.
+            telling = (np.isfinite(rows) & ~held).any(axis=1) | ~held.any(axis=1)
+            rows, held = rows[telling], held[telling]
+        self.buffer.add(rows, held)
         self.repeats.learn(block.rows, block.held)
         return []
 

@@ -8,7 +8,7 @@ from agent.detect.habits import ENOUGH_SWINGS, habits_of
 _FEW_FRAMES = 200
 _MOST_NAMES = 4
 
-_UNSEEN = "{}: too few values while learning, so not watched; accept to learn again"
+_UNSEEN = "{}: too few values while learning, so not watched; check its name, then accept"
 _CONSTANT = "{}: never changed while learning, so any lasting change raises an alarm"
 _TRENDING = "{}: still trending while learning, so a slow change must be large to be seen"
 _SLOW = "{}: learning was too short for so slow a signal, so a slow change must be large to be seen"

@@ -17,7 +17,16 @@ class Modes:
     A mode that was rare or absent while learning goes on learning until it has enough frames.
     """
 
-    __slots__ = ("alarms", "calibrations", "learn", "learned", "learning", "overflowed", "settings")
+    __slots__ = (
+        "alarms",
+        "calibrations",
+        "enough",
+        "learn",
+        "learned",
+        "learning",
+        "overflowed",
+        "settings",
+    )
 
     def __init__(self, settings: Settings, learn: int | None) -> None:
         self.settings = settings
@@ -26,11 +35,8 @@ class Modes:
         self.learning = True
         self.calibrations: dict[float, Calibration] = {}
         self.alarms: dict[tuple[Cause, float], Event] = {}
+        self.enough = _ENOUGH_FOR_A_MODE
         self.overflowed = False
-
-    @property
-    def _enough(self) -> int:
-        return max(min(_ENOUGH_FOR_A_MODE, self.learned // 2), LEAST_LEARNING)
 
     def frames_until_turn(self, mode: float) -> float:
         """How many frames of `mode` may come as one block before some learning ends."""
@@ -38,8 +44,8 @@ class Modes:
             return self.learn - self.learned if self.learn else math.inf
         calibration = self.calibrations.get(mode)
         if calibration is None:
-            return self._enough
-        return math.inf if calibration.engine else self._enough - calibration.learned
+            return self.enough
+        return math.inf if calibration.engine else self.enough - calibration.learned
 
     def update(self, mode: float, block: Block) -> list[Event]:
         calibration = self.calibrations.get(mode) or self._open(mode)
@@ -48,7 +54,7 @@ class Modes:
             self.learned += len(block.rows)
             if self.learned == self.learn:
                 self.finish_learning()
-        elif calibration and calibration.learned >= self._enough:
+        elif calibration and calibration.learned >= self.enough:
             calibration.finish(self.settings)
         return [self._merged(mode, event) for event in events]
 
@@ -58,15 +64,17 @@ class Modes:
         if len(self.calibrations) == MOST_MODES:
             self.overflowed = True
             return None
-        expected = self.learn if self.learning else self._enough
+        expected = self.learn if self.learning else self.enough
         calibration = Calibration(len(self.settings.channels), expected, late=not self.learning)
         self.calibrations[mode] = calibration
         return calibration
 
     def finish_learning(self) -> None:
         self.learning = False
+        kept = sum(calibration.learned for calibration in self.calibrations.values())
+        self.enough = max(min(_ENOUGH_FOR_A_MODE, kept // 2), LEAST_LEARNING)
         for calibration in self.calibrations.values():
-            if calibration.learned >= self._enough:
+            if calibration.learned >= self.enough:
                 calibration.finish(self.settings)
 
     def _merged(self, mode: float, event: Event) -> Event:
@@ -90,7 +98,7 @@ class Modes:
         if self.learning:
             return self.frames_until_turn(0.0) - 1
         rooms = (
-            c.engine.headroom if c.engine else self._enough - c.learned - 1
+            c.engine.headroom if c.engine else self.enough - c.learned - 1
             for c in self.calibrations.values()
         )
         return min(rooms, default=0)

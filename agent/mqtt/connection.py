@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
 from agent.config.model import Broker
 from agent.mqtt import reasons
 from agent.mqtt.packets import MAX_PACKET
@@ -35,6 +37,8 @@ class Connection:
     """All callbacks run on the connection's thread. One that raises is logged, and no more.
 
     `subscriptions` are topics to take at `qos` (0 or 1), or a map from topic to QoS.
+    A broker marks only stored messages as retained; with `retain_as_published` and MQTT 5, it also
+    marks live ones that will be stored.
 
     on_message(topic, payload, retained): at QoS 1, acknowledged once it returns.
     on_link(up, reason): at each change. Up means connected and subscribed.
@@ -56,6 +60,7 @@ class Connection:
         will: Will | None = None,
         persistent: bool = False,
         keepalive: int = 20,
+        retain_as_published: bool = False,
         on_message: Callable[[str, bytes, bool], object] = _ignore,
         on_link: Callable[[bool, str], object] = _ignore,
         on_oversize: Callable[[str], object] = _log_oversize,
@@ -68,7 +73,7 @@ class Connection:
         self._broker, self._client_id = broker, client_id
         if not isinstance(subscriptions, Mapping):
             subscriptions = dict.fromkeys(subscriptions, qos)
-        self._topics = dict(subscriptions)
+        self._topics, self._retain_as_published = dict(subscriptions), retain_as_published
         self._will, self._persistent, self._keepalive = will, persistent, keepalive
         self._on_message, self._on_link, self._on_oversize = on_message, on_link, on_oversize
         self._on_denied, self._on_answer, self._on_turn = on_denied, on_answer, on_turn
@@ -178,7 +183,9 @@ class Connection:
             if not self._topics or self._on_denied is not None:
                 self._report(True, "")
         if self._unsubscribed and time.monotonic() >= self._subscribe_at:
-            wanted = [(topic, min(self._topics[topic], 1)) for topic in self._unsubscribed]
+            wanted: list[Any] = [(t, min(self._topics[t], 1)) for t in self._unsubscribed]
+            if self._retain_as_published and session.version5:
+                wanted = [(t, SubscribeOptions(qos, retainAsPublished=True)) for t, qos in wanted]
             _, packet_id = session.client.subscribe(wanted)
             self._asked[packet_id or 0], self._unsubscribed = self._unsubscribed, []
         due: float | None = self._call(self._on_turn)

@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.config.model import Config
+from agent.detect.arrays import Floats
 from agent.store.ration import Ration
 from agent.store.recordings_folder import RecordingsFolder, file_name
 from agent.store.scribe import Scribe
@@ -20,8 +20,6 @@ _SHARED_BYTES = 64 * 1024
 _IN_FLIGHT = 2
 _AT_ONCE, _THEN_EVERY = 4, 3 * 3600.0
 _REPORT_FAILURE_FOR = 600.0
-
-Table = NDArray[np.float64]
 
 
 def frames_before(config: Config) -> int:
@@ -46,7 +44,7 @@ class _Ring:
         self.rations: dict[str, Ration] = {}
         """By cause, so that a link that comes and goes cannot use up those of a real fault."""
 
-    def add(self, times_ms: list[int], rows: Table) -> None:
+    def add(self, times_ms: list[int], rows: Floats) -> None:
         table, length = self._table, len(self._table)
         start = self._count % length
         end = start + len(times_ms)
@@ -60,7 +58,7 @@ class _Ring:
             self.add(times_ms[: length - start], rows[: length - start])
             self.add(times_ms[length - start :], rows[length - start :])
 
-    def table(self) -> Table:
+    def table(self) -> Floats:
         if self._count < len(self._table):
             return self._table[: self._count].copy()
         return np.roll(self._table, -(self._count % len(self._table)), axis=0)
@@ -70,7 +68,7 @@ class _Ring:
 class _Take:
     file: str
     names: tuple[str, ...]
-    table: Table
+    table: Floats
     wanted: int
     """Frames that are still to come."""
     deadline: float

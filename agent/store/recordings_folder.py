@@ -6,9 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
+from agent.detect.arrays import Floats
 from agent.store.files import file_stem, remove_unfinished, write_atomically
 
 _DISK_BLOCK = 4096
@@ -19,7 +17,7 @@ def file_name(stream: str, cause: str, time_ms: int) -> str:
     return f"{file_stem(stream)}_{moment}_{cause}.csv"
 
 
-def as_csv(names: Sequence[str], table: NDArray[np.float64]) -> bytes:
+def as_csv(names: Sequence[str], table: Floats) -> bytes:
     """`table` has Unix milliseconds in its first column."""
     text = io.StringIO()
     text.write(",".join(["timestamp" if "time" in names else "time", *map(_heading, names)]) + "\n")
@@ -41,7 +39,7 @@ class RecordingsFolder:
             found.sort(key=lambda pair: pair[0].st_mtime_ns)
             self._sizes = {name: _on_disk(stat.st_size) for stat, name in found}
 
-    def save(self, name: str, names: Sequence[str], table: NDArray[np.float64], limit: int) -> None:
+    def save(self, name: str, names: Sequence[str], table: Floats, limit: int) -> None:
         """The oldest files make room; one that alone is too large loses its oldest rows."""
         content = as_csv(names, table)
         while len(content) > limit and len(table):

@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from agent.config.model import Stream
+from agent.detect.arrays import Floats, Mask
 
 Message = tuple[str, Any, bool, float]
 """Topic ("" on a serial line), payload, retained, and monotonic time of arrival.
@@ -38,8 +36,8 @@ class Frames:
     stream: str
     config: Stream
     times_ms: list[int]
-    rows: NDArray[np.float64]
-    held: NDArray[np.bool_] | None = None
+    rows: Floats
+    held: Mask | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -48,6 +48,9 @@ def restore(saved: Any, feeds: Mapping[str, Feed], adopt: Callable[[str], Stream
         spans += [seconds for silences in unheard.values() for seconds in silences.values()]
         if not all(map(isfinite, spans)):
             raise ValueError("a gap is not finite")
+        counts = [n for _, gaps, _, times in streams for n in (gaps, *times.values())]
+        if not all(abs(count) < 2**62 for count in counts):
+            raise ValueError("a count or a time is out of range")
     except (LookupError, TypeError, AttributeError, ValueError, OverflowError) as error:
         raise ValueError(f"the saved state of the inputs cannot be read: {error}") from None
     for source, feed in feeds.items():

@@ -32,6 +32,7 @@ class Courier:
         self._denied_commands = ""
         self._address, self._will = reasons.address(broker), will
         self._senders: list[EventSender | NoticeSender] = [self.notices]
+        self._has_events = events is not None
         if events is not None:
             self._senders.insert(0, events)
         self._turned = threading.Condition()
@@ -39,6 +40,7 @@ class Courier:
             broker,
             client_id,
             subscriptions=commands[:1] if commands else (),
+            retain_as_published=True,
             will=will,
             on_message=lambda _, payload, retained: commands and commands[1](payload, retained),
             on_link=self._on_link,
@@ -79,7 +81,8 @@ class Courier:
             for sender in self._senders:
                 sender.restart()
         else:
-            log.warning("%s", reason)
+            # The mirror shares the broker, and would only repeat what the other link logs.
+            log.log(logging.WARNING if self._has_events else logging.DEBUG, "%s", reason)
             self._down_reason = reason
         with self._turned:
             self.up = up

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from agent.alarms.alarm import Alarm
 from agent.alarms.lifecycle import LifeCycle, Refused
+from agent.alarms.point import DAMAGE, Point
 from agent.detect.event import Event
 
 HOUR = 3_600_000
@@ -53,6 +54,23 @@ def test_commands_that_do_not_suit_the_state_are_refused():
         LifeCycle().acknowledge()
     with pytest.raises(Refused, match="not shelved"):
         LifeCycle().unshelve(0)
+    shelved = LifeCycle()
+    shelved.shelve(0, HOUR)
+    with pytest.raises(Refused, match="end the shelving before"):
+        shelved.acknowledge()
+
+
+@pytest.mark.parametrize(
+    "damage", [{"until_ms": "soon"}, {"shelf_ms": 1.5}, {"told": {"rust": 0}}, {"reason": -32}]
+)
+def test_a_record_with_a_wrong_type_is_damage(damage):
+    point = Point("pump", "high")
+    tell(point.life, "raised")
+    record = msgpack.unpackb(msgpack.packb(point.record()))
+    assert Point.from_record("pump", record).life.state == "alarm"
+    (record["life"]["standing"][0] if "reason" in damage else record["life"]).update(damage)
+    with pytest.raises(DAMAGE):
+        Point.from_record("pump", record)
 
 
 def test_what_comes_and_goes_while_shelved_is_never_published():

@@ -16,6 +16,8 @@ def test_commands_on_the_topic(broker, plant, start):
     plant.publish(CMD, json.dumps({"cmd": "shelve", "stream": "pump", "id": "old"}), retain=True)
     daemon = start(mqtt_toml(broker.port, "pump"), upstream="commands = true")
     assert "retained" in plant.wait_for(REPLY, id="old", ok=False)["message"]
+    plant.publish(CMD, json.dumps({"cmd": "shelve", "stream": "pump", "id": "new"}), retain=True)
+    assert "retained" in plant.wait_for(REPLY, id="new", ok=False)["message"]
     assert daemon.stream("pump")["state"] == "learning"
 
     plant.publish(CMD, msgpack.packb({"cmd": "shelve", "stream": "pump", "for": "1d", "id": 1}))

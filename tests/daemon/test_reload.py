@@ -49,6 +49,12 @@ def test_a_bad_config_is_refused_and_the_old_one_keeps_running(broker, plant, st
     daemon.config.write_text(daemon.config.read_text().replace("gw1", "gw2"))
     daemon.reload()
     assert "agent.id: a change takes a restart" in daemon.status()["problems"][0]
+    (daemon.folder / "ca.crt").write_text("no certificate")
+    daemon.write_config(good)
+    secure = 'ca_file = "ca.crt"\nbroker = "mqtts://'
+    daemon.config.write_text(daemon.config.read_text().replace('broker = "mqtt://', secure, 1))
+    daemon.reload()
+    assert "ca.crt" in daemon.status()["problems"][0]
     pump.send(plant, "pump", 300)
     plant.wait_state("pump", "normal")
     daemon.reload(good)
@@ -92,7 +98,7 @@ def test_another_upstream_gets_the_states_and_the_next_alarms(broker, plant, sta
         daemon.port = other.port
         daemon.reload(toml)
         other_plant.wait_state("pump", "normal")
-        other_plant.wait_for("driftbell/gw1/status", online=True)
+        assert other_plant.wait_for("driftbell/gw1/status", online=True)["problems"] == []
         pump.send(plant, "pump", 30, FAULT)
         assert other_plant.wait_alarm("pump")["seq"] == 1
     plant.wait_for("driftbell/gw1/status", online=False)

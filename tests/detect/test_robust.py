@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from agent import Detector
+from agent.detect.arrays import fill_forward
 from tests.detect.signals import ar, coupled, detect, kinds, names, on_off
 
 ONE_ALARM = [("raised", "change"), ("cleared", "change")]
@@ -255,6 +256,17 @@ def test_a_long_rest_at_off_is_not_stuck_but_a_frozen_running_value_is(rng):
     rows = running * (10 + ar(rng, 9000, 0))
     rows[7000:] = 10.3
     assert kinds(detect(rows, learn=2000, tolerance=1)) == [("raised", "stuck")]
+
+
+@pytest.mark.parametrize("other_is_fresh", [0.005, 1])
+def test_a_channel_that_is_seldom_fresh_is_learned_from_a_long_period(other_is_fresh, rng):
+    held = rng.random((70_000, 2)) > [0.005, other_is_fresh]
+    rows = ar(rng, 70_000, 0, 2)
+    rows[64_000:, 0] += 20
+    rows = fill_forward(rows, ~held, np.zeros(2))
+    detector = Detector(names(rows), learn=60_000)
+    [event] = detector.update_many(rows, held)
+    assert (event.channels, event.frame > 64_000, detector.warnings) == (("c0",), True, ())
 
 
 def test_a_held_value_is_neither_stuck_nor_evidence(rng):

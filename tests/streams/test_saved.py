@@ -64,6 +64,8 @@ def test_only_names_that_the_config_could_make_are_adopted():
         {"v": 2},
         {"streams": []},
         {"streams": {"tanks.7": [1]}},
+        {"streams": {"tanks.7": [-6.8e303, 1.0, {}]}},
+        {"streams": {"tanks.7": [100, 1.0, {"tank/+": 1e30}]}},
         {"headings": None},
         {"unheard": {"tanks.7": {"": "inf"}}},
     ],
