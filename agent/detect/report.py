@@ -93,7 +93,7 @@ class Report:
         self.pause = min(2 * self.pause + 1, _LONGEST_PAUSE) if news else 0
         if not news:
             return None
-        self.told = (*self.told, *news)[-_MOST_REMEMBERED:]
+        self.told = (*self.told, *findings)[-_MOST_REMEMBERED:]
         update = event_of("updated", "change", frame, self.event.onset, findings, names)
         self.event = replace(update, evidence=self.event.evidence)
         return self.event

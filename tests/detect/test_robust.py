@@ -146,6 +146,13 @@ def test_further_changes_update_the_alarm(rng):
     assert larger.present[0] == pytest.approx(9, abs=1)
 
 
+def test_an_update_does_not_repeat_what_the_last_one_showed(rng):
+    rows = ar(rng, 2500, 0, 2)
+    loss = lfilter([1 / 8], [1, -7 / 8], np.arange(2500) >= 1500)
+    rows -= loss[:, None] * [30, 3]
+    assert [event.channels for event in detect(rows)] == [("c0",), ("c0", "c1")]
+
+
 def test_a_very_slow_drift_is_not_learned_as_normal(rng):
     rows = ar(rng, 100_000, 0) + np.maximum(np.arange(100_000) - 1000, 0)[:, None] / 20_000
     assert [event.kind for event in detect(rows) if event.kind != "updated"] == ["raised"]
