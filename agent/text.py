@@ -1,4 +1,15 @@
-"""Text from users and devices, made safe to show."""
+"""Text from users and devices, recognised and made safe to show."""
+
+import codecs
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
 
 
 def printable(text: str | bytes, limit: int = 200) -> str:

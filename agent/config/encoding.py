@@ -1,17 +1,12 @@
 """Text files as editors save them."""
 
-import codecs
 import os
 import re
 import stat
 from pathlib import Path
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from agent.text import BYTE_ORDER_MARKS
+
 FALLBACK = "Windows-1252"
 _NOT_UTF_8 = re.compile("[\udc80-\udcff]")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
@@ -47,7 +42,7 @@ def read_text(path: Path, limit: int) -> tuple[str, bool]:
 
 
 def _encoding_of(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     if b"\0" in data[:2]:

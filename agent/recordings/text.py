@@ -8,20 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from agent.recordings.model import MAX_LINE, SAMPLE_LINES, Notes, Options, RecordingError
+from agent.text import BYTE_ORDER_MARKS
 
 _HEAD_BYTES = 65_536
 _SAMPLE_CHARACTERS = 1_000_000
 # Not zeros, which a power cut leaves in a log, nor the escape of a coloured one.
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f\x7f]")
 _OR_WINDOWS = "driftbell-windows-1252"
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or zip archive: save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
@@ -94,7 +87,7 @@ def _encoding_of(start: bytes, chosen: str | None, notes: Notes) -> str:
     for magic, what in _NOT_TEXT.items():
         if start.startswith(magic):
             raise RecordingError(f"this is {what}")
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
     if chosen is not None:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,12 @@ _POOL = 100_000
 
 def replay(scale):
     short, long = (round(rows * scale) for rows in (10**6, 10**7))
-    (short_us, short_mib), (long_us, long_mib) = _measure(short), _measure(long)
+    # Short runs go on beside the long one, since a shared machine's speed varies by the minute.
+    with ThreadPoolExecutor(1) as pool:
+        long_run, short_runs = pool.submit(_measure, long), [_measure(short)]
+        while not long_run.done():
+            short_runs.append(_measure(short))
+    (short_us, short_mib), (long_us, long_mib) = np.mean(short_runs, axis=0), long_run.result()
     name = f"{short:,} rows"
     yield compared(f"replay, CPU a row of {long:,}", long_us, "us", name, short_us, most=1.1)
     yield compared("  peak memory", long_mib, "MiB", name, short_mib, most=1.1)

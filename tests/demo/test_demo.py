@@ -73,6 +73,8 @@ def test_it_says_so_when_the_daemon_dies(tmp_path):
 
 
 def test_without_amqtt_it_says_what_to_install(monkeypatch, capsys):
+    for name in [name for name in sys.modules if name.startswith("agent.demo.")]:
+        monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "amqtt.broker", None)
     assert main(["demo"]) == 2
     assert "[demo]" in capsys.readouterr().err
