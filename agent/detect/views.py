@@ -25,6 +25,10 @@ _SHORT_MEMORY = 8
 _LONG_MEMORY = 40
 _MOST_MEMORY = 10_000
 _CYCLES_MISSED = 4
+# A fault swamps a shorter history before its evidence is complete. So every level then gets a range
+# view, for changes of _GROSS standard deviations beyond it, whose history is counted several times.
+_SHORT_HISTORY = 400
+_GROSS = 3
 
 
 def bins(scores: Floats) -> Ints:
@@ -72,9 +76,11 @@ class Views:
             if (returns and not found.trending) or is_distance:
                 wager = _wager(column, scorer)
                 plain.append(_View(column, wager, centre, allowances[column], memory=memory))
-            if not found.dependent:
-                continue
             gate = found.top() - centre
+            if not found.dependent:
+                if column < 2 * count and len(found.values) < _SHORT_HISTORY:
+                    ranges.append(_View(column, Wager.RANGE, centre, gate=gate + _GROSS))
+                continue
             overshoot, pace = found.overshoot(), found.pace(int(positions[-1]) + 1)
             reach = overshoot * found.doubt()
             ranges.append(_View(column, Wager.RANGE, centre, overshoot, gate, 1, pace, reach))
@@ -150,9 +156,15 @@ class Views:
 
     def history(self, scores: Floats) -> Iterator[Ints]:
         """The bins of the learning period, a few frames at a time to spare memory."""
+        known = np.isfinite(scores).sum(axis=0)[self.columns]
+        times = np.where(
+            np.arange(len(self)) < self.plain, 1, np.maximum(_SHORT_HISTORY // known, 1)
+        )
         for part in np.array_split(scores, 1 + len(scores) // 64):
             absent = np.isnan(part)[:, self.columns]
-            yield np.where(absent, ABSENT, bins(self.look(np.nan_to_num(part), absent)))
+            found = bins(self.look(np.nan_to_num(part), absent))
+            for time in range(times.max(initial=0)):
+                yield np.where(absent | (time >= times), ABSENT, found)
         self.before.fill(0)
         self.dwelt.fill(0)
 

@@ -176,6 +176,14 @@ def test_a_bearing_that_goes_on_warming_is_no_alarm_until_it_jumps(rng):
     assert (event.directions, 8000 < event.frame < 8030) == (("up",), True)
 
 
+@pytest.mark.parametrize("learn", [20, 30, 60])
+def test_a_gross_fault_right_after_a_very_short_learning_is_not_absorbed(learn, rng):
+    for _ in range(10):
+        rows = ar(rng, learn + 100, 0, 2)
+        rows[learn + 5 :, 1] += 12
+        assert [event.channels for event in detect(rows, learn=learn)][:1] == [("c1",)]
+
+
 def test_tolerance_says_what_to_ignore(rng):
     rows = ar(rng, 3000, 0) + (np.arange(3000) >= 1500)[:, None] * [0.4]
     assert detect(rows) == []
