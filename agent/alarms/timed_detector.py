@@ -139,7 +139,7 @@ class TimedDetector:
         timed._lesson = Stopwatch(**snapshot["lesson"])
         timed._pace = Pace(**snapshot["pace"])
         timed._pacing = snapshot["pacing"]
-        timed._fresh = int(snapshot.get("fresh", timed.detector.learned_frames))
+        timed._fresh = int(snapshot["fresh"])
         timed.detector.set_tolerance(config.tolerance)
         if not timed._pacing or isinstance(config.false_alarm_every, int):
             timed._set_budget()

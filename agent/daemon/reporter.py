@@ -11,7 +11,7 @@ from agent.daemon.clock import Clock
 from agent.daemon.notify import Notifier
 from agent.daemon.pipeline import Pipeline
 from agent.sources.inbox import Inbox
-from agent.uplink.publisher import Publisher
+from agent.uplink.publisher import Health, Publisher
 
 log = logging.getLogger(__name__)
 
@@ -31,10 +31,10 @@ class Reporter:
         self._published_at = self._overload_ends = 0.0
         self._hushed: dict[tuple[str, str], float] = {}
 
-    def report(self, publisher: Publisher, config: Config | None) -> Message:
+    def report(self, health: Health, config: Config | None) -> Message:
         """In full if `config` is given."""
         self._count_drops()
-        facts = self._pipeline, publisher.health(), self.vitals, self._clock.wall_ms
+        facts = self._pipeline, health, self.vitals, self._clock.wall_ms
         return status.brief(*facts) if config is None else status.full(config, *facts)
 
     def publish(self, publisher: Publisher) -> None:
@@ -46,9 +46,7 @@ class Reporter:
             if not health.link:
                 # By the time the broker has this status, the link to it is up.
                 health = replace(health, link=True, reason="")
-            self._count_drops()
-            facts = self._pipeline, health, self.vitals, self._clock.wall_ms
-            publisher.set_status(status.brief(*facts))
+            publisher.set_status(self.report(health, None))
         self._notifier.status("; ".join([headline(gist), *gist["problems"][:1]]))
 
     def forget_published(self) -> None:

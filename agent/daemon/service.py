@@ -203,7 +203,7 @@ class Service:
 
     def _report(self, in_full: bool) -> Message:
         self._reporter.vitals.commands_dropped = self._desk.dropped
-        return self._reporter.report(self._publisher, self._config if in_full else None)
+        return self._reporter.report(self._publisher.health(), self._config if in_full else None)
 
     def _close_control(self) -> None:
         if self._control is not None:

@@ -24,7 +24,8 @@ def fit_scorer(sample: Sample, scaler: Scaler, is_context: Mask) -> tuple[Scorer
     A score that could not be made is NaN.
     """
     glitches = np.column_stack([wild(column) for column in sample.rows.T])
-    scaled = np.where(glitches, np.nan, scaler(sample.rows))
+    raw = scaler(sample.rows)
+    scaled = np.where(glitches, np.nan, raw)
     seen = scaler.seen >= LEAST_VALUES
     watched = np.flatnonzero(seen & ~is_context)
     explaining = np.flatnonzero(seen & is_context & ~scaler.constant)
@@ -50,7 +51,7 @@ def fit_scorer(sample: Sample, scaler: Scaler, is_context: Mask) -> tuple[Scorer
     distances[sample.held[:, watched[scorer.steady]].any(axis=1)] = np.nan
     joint = length(surprises) if len(watched) > 1 else np.full(len(scaled), np.nan)
     clean = np.column_stack((fresh, -fresh, surprises, joint, distances))
-    return scorer, clean, _with_glitches(clean, scorer, scaler(sample.rows), glitches)
+    return scorer, clean, _with_glitches(clean, scorer, raw, glitches)
 
 
 def _with_glitches(clean: Floats, scorer: Scorer, scaled: Floats, glitches: Mask) -> Floats:
@@ -67,9 +68,10 @@ def _with_glitches(clean: Floats, scorer: Scorer, scaled: Floats, glitches: Mask
 
 def _weight(habits: Habits) -> float:
     """Shrink a channel so that what its own views forgive stays within the default tolerance."""
-    forgiven = max(habits.slack(), habits.resolution() / 2)
     if habits.dependent:
         forgiven = max(habits.overshoot(), Habits(-habits.values).overshoot())
+    else:
+        forgiven = max(habits.slack(), habits.resolution() / 2)
     return 1 / (1 + 2 * forgiven)
 
 
@@ -82,10 +84,12 @@ def _signals(
     offsets, exact = [0.0] * channels, set()
     for target in range(channels):
         chosen = regression.partners(left, target, [i for i in returning if i != target])
+        group = frozenset((target, *chosen))
+        if not chosen or group in exact:
+            continue
         weights, residuals = regression.fit(left[:, chosen], left[:, target])
         share = mean_square(residuals) / max(mean_square(left[:, target]), 1e-12)
-        group = frozenset((target, *chosen))
-        if not chosen or not share <= 0.5 or group in exact:
+        if not share <= 0.5:
             continue
         if not set(chosen) <= set(steady) and not (
             (found := habits_of(residuals)) and found.steady

@@ -5,11 +5,14 @@ memory is 1, and nothing is forgiven.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from agent.detect.arrays import Floats, quantile
 from agent.detect.regression import STRETCHES
+
+LEAST_VALUES = 10
 
 SUSTAINED = 8
 """The frames over which a level counts as sustained."""
@@ -55,11 +58,15 @@ class Habits:
             total += 2 * correlation
         return total
 
+    @cached_property
+    def levels(self) -> Floats:
+        return sustained(self.values)
+
     @property
     def dependent(self) -> bool:
         return self.memory > 1.5
 
-    @property
+    @cached_property
     def steady(self) -> bool:
         """Whether the mean stayed within half a standard deviation from stretch to stretch."""
         return self._wander(1) <= 0.5 * float(self.tamed.std())
@@ -75,7 +82,7 @@ class Habits:
 
     def swings(self) -> int:
         """How often the level went from its lower quarter to its upper one, or back."""
-        levels = sustained(self.values)
+        levels = self.levels
         sides = (levels >= quantile(levels, 0.75)).astype(int) - (levels <= quantile(levels, 0.25))
         return int(np.count_nonzero(np.diff(sides[sides != 0])))
 
@@ -89,17 +96,17 @@ class Habits:
 
     def top(self) -> float:
         """The highest level that was sustained."""
-        return float(sustained(self.values).max())
+        return float(self.levels.max())
 
     def overshoot(self) -> float:
         """How far beyond `top` a healthy score may yet go.
 
         That is more where the upper end moved from stretch to stretch, or the upper tail is long.
         """
-        levels = sustained(self.values)
+        levels = self.levels
         parts = np.array_split(levels, min(STRETCHES, len(levels)))
         moved = float(np.std([quantile(part, 0.9) for part in parts], ddof=1))
-        top, shoulder = float(levels.max()), quantile(levels, 0.75)
+        top, shoulder = self.top(), quantile(levels, 0.75)
         # Where a normal tail of this slope would end, in case the learned top was low by luck.
         normal_end = shoulder + 3.4 * (quantile(levels, 0.95) - shoulder)
         tail = max(normal_end - top, top - shoulder)
@@ -114,15 +121,12 @@ class Habits:
         """The fastest drift a frame that counts as slow: the whole range in half a stretch."""
         return float(self.tamed.max() - self.tamed.min()) * 2 * STRETCHES / frames
 
-    @property
+    @cached_property
     def trending(self) -> bool:
         """Whether a line through time explains half the variance, or a fifth beyond chance."""
         centred, time = self.tamed - self.tamed.mean(), np.linspace(-1, 1, len(self.tamed))
         share = float((centred @ time) ** 2 / ((centred @ centred) * (time @ time) + 1e-18))
         return self.dependent and share > min(max(4 * self.memory / len(time), 0.2), 0.5)
-
-
-LEAST_VALUES = 10
 
 
 def habits_of(column: Floats) -> Habits | None:

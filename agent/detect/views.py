@@ -76,11 +76,12 @@ class Views:
             if (returns and not found.trending) or is_distance:
                 wager = _wager(column, scorer)
                 plain.append(_View(column, wager, centre, allowances[column], memory=memory))
-            gate = found.top() - centre
             if not found.dependent:
                 if column < 2 * count and len(found.values) < _SHORT_HISTORY:
-                    ranges.append(_View(column, Wager.RANGE, centre, gate=gate + _GROSS))
+                    gate = found.top() - centre + _GROSS
+                    ranges.append(_View(column, Wager.RANGE, centre, gate=gate))
                 continue
+            gate = found.top() - centre
             overshoot, pace = found.overshoot(), found.pace(int(positions[-1]) + 1)
             reach = overshoot * found.doubt()
             ranges.append(_View(column, Wager.RANGE, centre, overshoot, gate, 1, pace, reach))
