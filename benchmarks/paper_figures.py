@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from agent.detect.bets import BetaBet, BoundedBet, MixtureBet, OddBet, PowerBet
-from agent.detect.martingales import Additive, Multiplicative
-from agent.detect.neighbours import Neighbours
-from agent.detect.paper import EDGES
-from agent.detect.pvalues import Ranker
+from agent.detect.conformal.neighbours import Neighbours
+from agent.detect.conformal.pvalues import Ranker
+from agent.detect.paper.bets import BetaBet, BoundedBet, MixtureBet, OddBet, PowerBet
+from agent.detect.paper.engine import EDGES
+from agent.detect.paper.martingales import Additive, Multiplicative
 
 TRAINING, CHANGE, LENGTH, SHIFT = 200, 1000, 1500, 3
 

@@ -5,9 +5,9 @@ import numpy as np
 from agent.detect.buffer import CalibrationBuffer
 from agent.detect.engine import Block, Engine
 from agent.detect.event import Event
-from agent.detect.robust import RobustEngine
+from agent.detect.frames.engine import RobustEngine
+from agent.detect.frames.stuck import Repeats
 from agent.detect.settings import Settings
-from agent.detect.stuck import Repeats
 
 
 class Calibration:
@@ -41,7 +41,7 @@ class Calibration:
         if self.buffer is not None:
             sample, self.buffer = self.buffer.sample(), None
             if settings.method == "paper":
-                from agent.detect.paper import PaperEngine  # few need its memory
+                from agent.detect.paper.engine import PaperEngine  # few need its memory
 
                 self.engine = PaperEngine(sample, settings)
             else:

@@ -12,12 +12,12 @@ import numpy as np
 from agent.detect import snapshot
 from agent.detect.arrays import Floats, Mask, fill_forward
 from agent.detect.buffer import RUN, capacity
-from agent.detect.chance import Chance
+from agent.detect.conformal.scaling import LARGEST
+from agent.detect.conformal.ties import TieBreaker
 from agent.detect.durations import Duration
 from agent.detect.engine import Block, Trace
 from agent.detect.event import Cause, Event
 from agent.detect.modes import Modes
-from agent.detect.scaling import LARGEST
 from agent.detect.settings import (
     DEFAULT_TOLERANCE,
     LEAST_LEARNING,
@@ -109,7 +109,7 @@ class Detector:
         frames: int,
     ) -> None:
         self.channels = channels
-        self._chance = Chance(seed)
+        self._tie_breaker = TieBreaker(seed)
         self._modes = modes
         self._mode_column = mode_column
         self._mode_now = mode_now
@@ -176,7 +176,7 @@ class Detector:
             flags = None if held is None else held[start:stop]
             if flags is not None and self._mode_column is not None:
                 flags = np.delete(flags, self._mode_column, axis=1)
-            ties = self._chance.at(self._done, len(part))
+            ties = self._tie_breaker.at(self._done, len(part))
             block = Block(self._done, part, flags, ties, trace and trace.part(start, stop))
             events += self._modes.update(mode, block)
             self._done += len(part)
@@ -252,7 +252,7 @@ class Detector:
         return snapshot.pack(
             {
                 "channels": self.channels,
-                "seed": self._chance.seed,
+                "seed": self._tie_breaker.seed,
                 "modes": self._settled(),
                 "mode_column": self._mode_column,
                 "mode_now": self._mode_now,

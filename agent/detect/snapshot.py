@@ -14,36 +14,39 @@ import numpy as np
 VERSION = 1
 
 _CLASSES = {
-    "bets": "OddBet BetaBet PowerBet MixtureBet PluginBet",
+    "paper.bets": "OddBet BetaBet PowerBet MixtureBet PluginBet",
     "buffer": "CalibrationBuffer",
     "calibration": "Calibration",
-    "context": "Context",
-    "drift": "Drift",
+    "frames.context": "Context",
+    "frames.settling": "Drift",
     "event": "Event",
-    "evidence": "Evidence",
-    "explain": "Finding",
-    "hold": "Hold",
-    "judge": "Judge",
-    "martingales": "Additive Multiplicative",
+    "frames.cusum": "Evidence",
+    "frames.explain": "Finding",
+    "frames.release": "Hold",
+    "frames.decision": "Judge",
+    "paper.martingales": "Additive Multiplicative",
     "modes": "Modes",
-    "moments": "Welford SlidingMoments",
-    "neighbours": "Neighbours",
-    "paper": "PaperEngine",
-    "pvalues": "Ranker",
-    "report": "Report",
-    "robust": "RobustEngine",
-    "rules": "Azuma WholeAzuma Bernstein Doob Ville Cusum",
-    "scaling": "Scaler",
-    "scores": "Scorer",
+    "paper.moments": "Welford SlidingMoments",
+    "conformal.neighbours": "Neighbours",
+    "paper.engine": "PaperEngine",
+    "conformal.pvalues": "Ranker",
+    "frames.report": "Report",
+    "frames.engine": "RobustEngine",
+    "paper.rules": "Azuma WholeAzuma Bernstein Doob Ville Cusum",
+    "conformal.scaling": "Scaler",
+    "frames.scores": "Scorer",
     "settings": "Settings",
-    "stuck": "Repeats",
-    "views": "Views",
+    "frames.stuck": "Repeats",
+    "frames.views": "Views",
 }
 _MODULE_OF = {name: module for module, names in _CLASSES.items() for name in names.split()}
+_RENAMED = {"Judge": "Decision", "Hold": "Release", "Drift": "Settling", "Evidence": "Cusums"}
+_STORED_AS = {name: stored for stored, name in _RENAMED.items()}
 
 
-def _class_named(name: str) -> type:
-    found: type = getattr(import_module(f"agent.detect.{_MODULE_OF[name]}"), name)
+def _class_named(stored: str) -> type:
+    module = import_module(f"agent.detect.{_MODULE_OF[stored]}")
+    found: type = getattr(module, _RENAMED.get(stored, stored))
     return found
 
 
@@ -81,7 +84,8 @@ def _plain(value: object) -> object:
     if isinstance(value, dict):
         return ["dict", *([_plain(key), _plain(item)] for key, item in value.items())]
     fields = {name: _plain(getattr(value, name)) for name in _slots(type(value))}
-    return [_class_named(type(value).__name__).__name__, fields]
+    name = type(value).__name__
+    return [_STORED_AS.get(name, name), fields]
 
 
 def _live(value: Any) -> Any:

@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints
-from agent.detect.beta import beta_density, beta_shapes
+from agent.detect.conformal.beta import beta_density, beta_shapes
 
 NAT = 1024
 CELLS = 8 * 16
@@ -50,7 +50,7 @@ def _table(heights: Floats, most: float) -> Ints:
     return np.floor(logs * NAT).astype(np.int64)
 
 
-class Wager(IntEnum):
+class BetKind(IntEnum):
     """What a view bets on. Each has up to three bets, for small to large changes."""
 
     SHIFT = 0
@@ -69,11 +69,11 @@ def _power(epsilon: float, most: float) -> Ints:
     return _table(MIDDLES ** (epsilon - 1), most)
 
 
-BETS: dict[Wager, list[Ints]] = {
-    Wager.SHIFT: [_shift(0.5), _shift(1.0), _shift(2.0)],
-    Wager.SPREAD: [_power(0.55, _MOST), _power(0.25, _MOST)],
-    Wager.ECHO: [_power(0.55, _MOST_ECHOED), _power(0.25, _MOST_ECHOED)],
-    Wager.RANGE: [_shift(2.5)],
+BETS: dict[BetKind, list[Ints]] = {
+    BetKind.SHIFT: [_shift(0.5), _shift(1.0), _shift(2.0)],
+    BetKind.SPREAD: [_power(0.55, _MOST), _power(0.25, _MOST)],
+    BetKind.ECHO: [_power(0.55, _MOST_ECHOED), _power(0.25, _MOST_ECHOED)],
+    BetKind.RANGE: [_shift(2.5)],
 }
 
 BETA_WINDOW = 32

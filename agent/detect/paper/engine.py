@@ -6,15 +6,23 @@ from collections.abc import Callable
 import numpy as np
 
 from agent.detect.arrays import Floats, fill_forward
-from agent.detect.bets import Bet, BetaBet, BoundedBet, MixtureBet, OddBet, PluginBet, PowerBet
 from agent.detect.buffer import Sample
+from agent.detect.conformal.neighbours import Neighbours
+from agent.detect.conformal.pvalues import ABSENT, BINS, Ranker
+from agent.detect.conformal.scaling import Scaler
 from agent.detect.engine import Block
 from agent.detect.event import Event, Kind
-from agent.detect.moments import SlidingMoments, Welford
-from agent.detect.neighbours import Neighbours
-from agent.detect.pvalues import ABSENT, BINS, Ranker
-from agent.detect.rules import Azuma, Bernstein, Cusum, Doob, Rule, Ville, WholeAzuma
-from agent.detect.scaling import Scaler
+from agent.detect.paper.bets import (
+    Bet,
+    BetaBet,
+    BoundedBet,
+    MixtureBet,
+    OddBet,
+    PluginBet,
+    PowerBet,
+)
+from agent.detect.paper.moments import SlidingMoments, Welford
+from agent.detect.paper.rules import Azuma, Bernstein, Cusum, Doob, Rule, Ville, WholeAzuma
 from agent.detect.settings import Settings
 
 EDGES = np.geomspace(1e-5, 1e3, BINS - 3)

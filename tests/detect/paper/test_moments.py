@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agent.detect.moments import SlidingMoments, Welford
+from agent.detect.paper.moments import SlidingMoments, Welford
 
 
 @given(st.lists(st.floats(0, 1), min_size=2, max_size=80), st.integers(2, 20))

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from agent.detect import evidence, wagers
 from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.conformal.pvalues import ABSENT, Ranker
 from agent.detect.engine import Trace
-from agent.detect.evidence import NO_NEWS, Evidence
-from agent.detect.hold import Hold
-from agent.detect.pvalues import ABSENT, Ranker
+from agent.detect.frames import bets, cusum
+from agent.detect.frames.cusum import NO_NEWS, Cusums
+from agent.detect.frames.release import Release
+from agent.detect.frames.views import Views, bins
 from agent.detect.settings import Settings
-from agent.detect.views import Views, bins
 
 OFF_DELAY = 32
 """The frames for which all must be normal again before an alarm clears."""
@@ -17,7 +17,7 @@ OFF_DELAY = 32
 _SOON = 200
 
 
-class Judge:
+class Decision:
     """Ranks and bets frame after frame, and stops at each frame where the verdict may turn.
 
     The history takes no frame during an alarm, so that a fault is never learned as normal. An
@@ -36,8 +36,8 @@ class Judge:
         for learned in views.history(scores):
             self.ranker.add(learned)
         distance = np.flatnonzero(views.columns == scores.shape[1] - 1)
-        self.evidence = Evidence(views.wagers, int(distance[0]) if len(distance) else None)
-        self.hold = Hold(views.memories)
+        self.evidence = Cusums(views.wagers, int(distance[0]) if len(distance) else None)
+        self.hold = Release(views.memories)
         self.alarmed = False
         self.off_delay = OFF_DELAY
         self.quiet = 2**40
@@ -133,7 +133,7 @@ class Judge:
     def _join(self, sums: Ints, passed: Ints) -> None:
         for index in passed[np.argsort(self.evidence.shares(sums)[passed], kind="stable")]:
             view, total = int(self.evidence.views[index]), int(sums[index])
-            self.age, self.nats = max(evidence.age(total), 1), evidence.nats(total)
+            self.age, self.nats = max(cusum.age(total), 1), cusum.nats(total)
             self.hold.join(view)
             self.nats /= float(self.views.memories[view])
             self.age += self.views.lateness(view)
@@ -149,7 +149,7 @@ class Judge:
         p = (p if absent is None else np.where(absent[: len(p)], 1, p))[: len(paths)]
         trace.p[:] = np.maximum(1 - (1 - p.min(axis=1)) ** len(self.views), p.min(axis=1))
         least = float(self.hold.views.any())
-        trace.threshold[:] = threshold = evidence.nats(int(self.evidence.thresholds.min()))
+        trace.threshold[:] = threshold = cusum.nats(int(self.evidence.thresholds.min()))
         trace.evidence[:] = threshold * self.evidence.shares(paths).max(axis=1, initial=least)
 
     def suspects(self, share: float) -> Ints:
@@ -170,7 +170,7 @@ class Judge:
 
 
 def _cells(p: Floats, absent: Mask | None) -> Ints:
-    cells = wagers.cells(p)
+    cells = bets.cells(p)
     if absent is not None:
         cells[absent[: len(cells)]] = NO_NEWS
     return cells

@@ -6,10 +6,10 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from agent import Detector
-from agent.detect import pvalues
-from agent.detect.chance import Chance, uniforms
-from agent.detect.neighbours import Neighbours
-from agent.detect.pvalues import ABSENT, BINS, Ranker, transductive_p_values
+from agent.detect.conformal import pvalues
+from agent.detect.conformal.neighbours import Neighbours
+from agent.detect.conformal.pvalues import ABSENT, BINS, Ranker, transductive_p_values
+from agent.detect.conformal.ties import TieBreaker, uniforms
 
 
 @given(st.integers(0, 10**6), st.lists(st.integers(1, 200), min_size=1, max_size=5))
@@ -89,6 +89,6 @@ def test_chance_is_uniform_and_depends_on_seed_and_frame_alone():
     draws = uniforms(7, 0, 50_000)
     assert stats.kstest(draws, "uniform").pvalue > 0.01
     assert abs(np.corrcoef(draws, uniforms(8, 0, 50_000))[0, 1]) < 0.015
-    chance = Chance(7)
+    tie_breaker = TieBreaker(7)
     for first, count in ((0, 3), (62, 5), (10, 1), (100, 500)):
-        assert chance.at(first, count).tolist() == draws[first : first + count].tolist()
+        assert tie_breaker.at(first, count).tolist() == draws[first : first + count].tolist()

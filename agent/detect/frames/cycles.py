@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, quantile
-from agent.detect.habits import SUSTAINED, sustained
+from agent.detect.frames.autocorrelation import SUSTAINED, sustained
 
 _LEAST_CYCLES = 5
 _MOST_IRREGULAR = 0.3

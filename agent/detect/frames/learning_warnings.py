@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from agent.detect.arrays import Floats
-from agent.detect.habits import ENOUGH_SWINGS, habits_of
+from agent.detect.frames.autocorrelation import ENOUGH_SWINGS, stats_of
 
 _FEW_FRAMES = 200
 _MOST_NAMES = 4
@@ -14,18 +14,20 @@ _TRENDING = "{}: still trending while learning, so a slow change must be large t
 _SLOW = "{}: learning was too short for so slow a signal, so a slow change must be large to be seen"
 
 
-def doubts(watched: Sequence[tuple[str, Floats | None, int]], frames: int) -> tuple[str, ...]:
+def learning_warnings(
+    watched: Sequence[tuple[str, Floats | None, int]], frames: int
+) -> tuple[str, ...]:
     """`watched` has each channel's name, its signal if it has one, and how often it changed."""
     found: dict[str, list[str]] = {}
     for name, signal, changes in watched:
-        habits = None if signal is None else habits_of(signal)
-        if habits is None:
+        stats = None if signal is None else stats_of(signal)
+        if stats is None:
             found.setdefault(_UNSEEN, []).append(name)
         elif changes <= 1:
             found.setdefault(_CONSTANT, []).append(name)
-        elif habits.trending:
+        elif stats.trending:
             found.setdefault(_TRENDING, []).append(name)
-        elif habits.dependent and not habits.steady and habits.swings() < ENOUGH_SWINGS:
+        elif stats.dependent and not stats.steady and stats.swings() < ENOUGH_SWINGS:
             found.setdefault(_SLOW, []).append(name)
     lines = [text.format(_listed(names)) for text, names in found.items()]
     if frames < _FEW_FRAMES:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.conformal.scaling import Scaler
 from agent.detect.event import Direction
-from agent.detect.regression import MOST_LAGS
-from agent.detect.scaling import Scaler
-from agent.detect.scores import Scorer
-from agent.detect.views import Views
+from agent.detect.frames.regression import MOST_LAGS
+from agent.detect.frames.scores import Scorer
+from agent.detect.frames.views import Views
 
 _PLAIN = 0.3
 

@@ -8,7 +8,7 @@ _STEP = 2.0**-20
 """Levels are counted in whole steps of this, which keeps them exact for any split into blocks."""
 
 
-class Drift:
+class Settling:
     """For some range views, how far beyond the learned top the level has got by moving slowly.
 
     That much is forgiven from then on, up to a limit. A quicker move earns nothing, and neither

@@ -20,7 +20,7 @@ def uniforms(seed: int, first: int, count: int) -> Floats:
     return ((state >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-class Chance:
+class TieBreaker:
     """`uniforms`, drawn ahead so that asking for a few at a time stays cheap."""
 
     __slots__ = ("drawn", "first", "seed")

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from agent.detect import wagers
-from agent.detect.beta import beta_shapes
-from agent.detect.bets import BetaBet, MixtureBet, OddBet, PluginBet, PowerBet
-from agent.detect.martingales import SPAN, Additive, Multiplicative
+from agent.detect.conformal.beta import beta_shapes
+from agent.detect.frames import bets as frame_bets
+from agent.detect.paper.bets import BetaBet, MixtureBet, OddBet, PluginBet, PowerBet
+from agent.detect.paper.martingales import SPAN, Additive, Multiplicative
 
 GRID = (np.arange(320) + 0.5) / 320
 HISTORIES = st.lists(st.sampled_from([1e-12, 0.5, 1.0]) | st.floats(1e-12, 1), max_size=60)
@@ -77,9 +77,9 @@ def test_bounded_steps_have_mean_zero_and_the_promised_span(history):
 
 def test_robust_bets_fall_with_p_and_have_a_mean_of_at_most_one():
     edges = np.append(0, np.geomspace(2.0**-24, 1, 400_001))
-    cells = wagers.cells((edges[1:] + edges[:-1]) / 2)
-    tables = [table for bets in wagers.BETS.values() for table in bets] + wagers.beta_bets()
+    cells = frame_bets.cells((edges[1:] + edges[:-1]) / 2)
+    tables = [table for bets in frame_bets.BETS.values() for table in bets] + frame_bets.beta_bets()
     for table in tables:
         assert (np.diff(table) >= 0).all()
-        assert 0.99 < np.exp(table[cells] / wagers.NAT) @ np.diff(edges) <= 1.00002
-    assert wagers.cells(np.array([1.0, 1e-300])).tolist() == [0, wagers.CELLS - 1]
+        assert 0.99 < np.exp(table[cells] / frame_bets.NAT) @ np.diff(edges) <= 1.00002
+    assert frame_bets.cells(np.array([1.0, 1e-300])).tolist() == [0, frame_bets.CELLS - 1]

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from agent.detect.bets import Bet, BoundedBet, OddBet
-from agent.detect.martingales import SPAN, Additive, Multiplicative
-from agent.detect.moments import SlidingMoments
+from agent.detect.paper.bets import Bet, BoundedBet, OddBet
+from agent.detect.paper.martingales import SPAN, Additive, Multiplicative
+from agent.detect.paper.moments import SlidingMoments
 
 
 class Rule:

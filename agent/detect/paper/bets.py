@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from agent.detect.arrays import Floats
-from agent.detect.beta import beta_density, beta_shapes
-from agent.detect.moments import SlidingMoments
+from agent.detect.conformal.beta import beta_density, beta_shapes
+from agent.detect.paper.moments import SlidingMoments
 
 _CELLS = 32
 _MIDDLES = (np.arange(_CELLS) + 0.5) / _CELLS

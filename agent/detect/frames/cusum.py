@@ -8,28 +8,28 @@ import math
 
 import numpy as np
 
-from agent.detect import wagers
 from agent.detect.arrays import Floats, Ints, Mask, reflected_sums
-from agent.detect.wagers import BETA_STEPS, BETA_WINDOW, CELLS, NAT, Wager
+from agent.detect.frames import bets
+from agent.detect.frames.bets import BETA_STEPS, BETA_WINDOW, CELLS, NAT, BetKind
 
 _AGE_BITS = 32
 _UNIT = NAT << _AGE_BITS
 NO_NEWS = CELLS
 """The cell of a frame that has no score. It changes no evidence."""
 
-_BETS = [(wager, bet) for wager, bets in wagers.BETS.items() for bet in bets]
+_BETS = [(bet_kind, bet) for bet_kind, tables in bets.BETS.items() for bet in tables]
 _ROW = CELLS + 1
 _STEPS = np.concatenate(
-    [(np.append(bet, 0) << _AGE_BITS) + 1 for bet in [b for _, b in _BETS] + wagers.beta_bets()]
+    [(np.append(bet, 0) << _AGE_BITS) + 1 for bet in [b for _, b in _BETS] + bets.beta_bets()]
 )
 _FIRST_BETA = len(_BETS) * _ROW
 
 # For the Beta bet's window: each cell's p and p squared, in 256ths.
-_P = np.round(256 * np.append(wagers.MIDDLES, 0.5)).astype(np.int64)
+_P = np.round(256 * np.append(bets.MIDDLES, 0.5)).astype(np.int64)
 _POWERS = np.column_stack((_P, _P**2))
 
 
-class Evidence:
+class Cusums:
     """Arrays with an entry a sum. The sliding-window Beta bet, on `beta_view`, has the last."""
 
     __slots__ = ("beta_view", "gains", "recent", "rows", "sums", "thresholds", "views")
@@ -38,8 +38,8 @@ class Evidence:
         pairs = [
             (view, row * _ROW)
             for view, kind in enumerate(kinds.tolist())
-            for row, (wager, _) in enumerate(_BETS)
-            if wager == Wager(kind)
+            for row, (bet_kind, _) in enumerate(_BETS)
+            if bet_kind == BetKind(kind)
         ]
         if beta_view is not None:
             pairs.append((beta_view, _FIRST_BETA))

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from agent.detect.arrays import Floats, quantile
-from agent.detect.regression import STRETCHES
+from agent.detect.frames.regression import STRETCHES
 
 LEAST_VALUES = 10
 
@@ -37,7 +37,7 @@ def sustained(scores: Floats) -> Floats:
     return level
 
 
-class Habits:
+class SeriesStats:
     """The habits of one score, from at least 10 of its values in order of time."""
 
     def __init__(self, values: Floats) -> None:
@@ -129,7 +129,7 @@ class Habits:
         return self.dependent and share > min(max(4 * self.memory / len(time), 0.2), 0.5)
 
 
-def habits_of(column: Floats) -> Habits | None:
+def stats_of(column: Floats) -> SeriesStats | None:
     """The habits of a column's known values, if there are enough of them."""
     known = column[np.isfinite(column)]
-    return Habits(known) if len(known) >= LEAST_VALUES else None
+    return SeriesStats(known) if len(known) >= LEAST_VALUES else None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask, reflected_sums
-from agent.detect.wagers import NORMAL_SCORES
+from agent.detect.frames.bets import NORMAL_SCORES
 
 _STEP = 64
 """Normal scores are counted in whole 64ths, which keeps the sums exact."""
@@ -14,7 +14,7 @@ _NATS_TO_RELEASE = 12
 _GUESS_FRAMES = 16
 
 
-class Hold:
+class Release:
     """A view that has passed its threshold holds the alarm until a test of its own releases it.
 
     That test is a CUSUM for the change back, from the fault's mean normal score to zero. A large

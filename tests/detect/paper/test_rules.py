@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from agent.detect.bets import BetaBet, MixtureBet, OddBet, PluginBet, PowerBet
-from agent.detect.rules import Azuma, Bernstein, Cusum, Doob, Ville, WholeAzuma
+from agent.detect.paper.bets import BetaBet, MixtureBet, OddBet, PluginBet, PowerBet
+from agent.detect.paper.rules import Azuma, Bernstein, Cusum, Doob, Ville, WholeAzuma
 
 BOUNDED = {"odd": OddBet, "beta": lambda: BetaBet(10)}
 ALL = {**BOUNDED, "power": PowerBet, "mixture": MixtureBet, "plugin": lambda: PluginBet(20)}

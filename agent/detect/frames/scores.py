@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask, row_products
-from agent.detect.context import Context
-from agent.detect.neighbours import Neighbours
-from agent.detect.regression import MOST_LAGS
+from agent.detect.conformal.neighbours import Neighbours
+from agent.detect.frames.context import Context
+from agent.detect.frames.regression import MOST_LAGS
 
 JOINT, DISTANCE = -2, -1
 """The last two columns. Before them come the signals, their negatives and their surprises."""

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from agent.detect import regression
 from agent.detect.arrays import Floats, Ints, Mask, fill_forward, quantile
 from agent.detect.buffer import Sample
-from agent.detect.context import Context
-from agent.detect.habits import LEAST_VALUES, Habits, habits_of
-from agent.detect.neighbours import Neighbours
-from agent.detect.regression import MOST_LAGS, lagged, mean_square
-from agent.detect.scaling import Scaler, wild
-from agent.detect.scores import Scorer, length
+from agent.detect.conformal.neighbours import Neighbours
+from agent.detect.conformal.scaling import Scaler, wild
+from agent.detect.frames import regression
+from agent.detect.frames.autocorrelation import LEAST_VALUES, SeriesStats, stats_of
+from agent.detect.frames.context import Context
+from agent.detect.frames.regression import MOST_LAGS, lagged, mean_square
+from agent.detect.frames.scores import Scorer, length
 
 _POINTS = 192
 _LEAST_UNIT = 1e-3
@@ -33,11 +33,9 @@ def fit_scorer(sample: Sample, scaler: Scaler, is_context: Mask) -> tuple[Scorer
     if len(explaining):
         context = Context(scaled[:, explaining], left)
         left = context.learn(scaled[:, explaining], left)
-    habits = dict(enumerate(map(habits_of, left.T)))
-    weights = {i: _weight(found) for i, found in habits.items() if found and found.steady}
-    returning = [
-        i for i, found in habits.items() if found and (found.steady or found.swings() >= 3)
-    ]
+    stats = dict(enumerate(map(stats_of, left.T)))
+    weights = {i: _weight(found) for i, found in stats.items() if found and found.steady}
+    returning = [i for i, found in stats.items() if found and (found.steady or found.swings() >= 3)]
     mixing, offsets, owners, signals = _signals(left, returning, list(weights))
     fresh = np.where(sample.held[:, watched] @ (mixing != 0), np.nan, signals)
     lags, units, surprises = _surprises(signals, fresh, sample.positions)
@@ -66,12 +64,12 @@ def _with_glitches(clean: Floats, scorer: Scorer, scaled: Floats, glitches: Mask
     return np.where(np.isnan(clean) & ~scores.absent & hit, scores.values, clean)
 
 
-def _weight(habits: Habits) -> float:
+def _weight(stats: SeriesStats) -> float:
     """Shrink a channel so that what its own views forgive stays within the default tolerance."""
-    if habits.dependent:
-        forgiven = max(habits.overshoot(), Habits(-habits.values).overshoot())
+    if stats.dependent:
+        forgiven = max(stats.overshoot(), SeriesStats(-stats.values).overshoot())
     else:
-        forgiven = max(habits.slack(), habits.resolution() / 2)
+        forgiven = max(stats.slack(), stats.resolution() / 2)
     return 1 / (1 + 2 * forgiven)
 
 
@@ -91,9 +89,7 @@ def _signals(
         share = mean_square(residuals) / max(mean_square(left[:, target]), 1e-12)
         if not share <= 0.5:
             continue
-        if not set(chosen) <= set(steady) and not (
-            (found := habits_of(residuals)) and found.steady
-        ):
+        if not set(chosen) <= set(steady) and not ((found := stats_of(residuals)) and found.steady):
             # Any two slow channels look related for a while. A true relation holds throughout.
             continue
         if share < 0.01:
@@ -116,10 +112,10 @@ def _signals(
 def _surprises(signals: Floats, fresh: Floats, positions: Ints) -> tuple[Floats, Floats, Floats]:
     lags, errors = np.zeros((MOST_LAGS, signals.shape[1])), fresh.copy()
     for index, signal in enumerate(signals.T):
-        if habits := habits_of(signal):
+        if stats := stats_of(signal):
             target = fresh[:, index]
             lags[:, index] = regression.autoregression(
-                signal, target, positions, steady=habits.steady
+                signal, target, positions, steady=stats.steady
             )
         for lag in np.flatnonzero(lags[:, index]).tolist():
             errors[:, index] -= lags[lag, index] * lagged(signal, positions, lag + 1)

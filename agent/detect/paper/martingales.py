@@ -2,7 +2,7 @@
 
 import math
 
-from agent.detect.bets import Bet, BoundedBet
+from agent.detect.paper.bets import Bet, BoundedBet
 
 SPAN = 2.0
 """The range within which a bounded additive step lies, that of the paper's |f| <= 1."""

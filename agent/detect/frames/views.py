@@ -13,13 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask, fill_forward, quantile, run_lengths
-from agent.detect.cycles import cycle_of
-from agent.detect.drift import Drift
-from agent.detect.habits import ENOUGH_SWINGS, SUSTAINED, Habits, habits_of, sustained
-from agent.detect.pvalues import ABSENT, BINS
-from agent.detect.scores import JOINT, Scorer
+from agent.detect.conformal.pvalues import ABSENT, BINS
+from agent.detect.frames.autocorrelation import (
+    ENOUGH_SWINGS,
+    SUSTAINED,
+    SeriesStats,
+    stats_of,
+    sustained,
+)
+from agent.detect.frames.bets import BetKind
+from agent.detect.frames.cycles import cycle_of
+from agent.detect.frames.scores import JOINT, Scorer
+from agent.detect.frames.settling import Settling
 from agent.detect.settings import DEFAULT_TOLERANCE
-from agent.detect.wagers import Wager
 
 _SHORT_MEMORY = 8
 _LONG_MEMORY = 40
@@ -42,7 +48,7 @@ def bins(scores: Floats) -> Ints:
 
 class _View(NamedTuple):
     column: int
-    wager: Wager
+    bet_kind: BetKind
     centre: float
     allowance: float = 0.0
     gate: float = -np.inf
@@ -60,34 +66,34 @@ class Views:
     )  # fmt: skip
 
     def __init__(self, scores: Floats, scorer: Scorer, positions: Ints) -> None:
-        habits = [habits_of(column) for column in scores.T]
-        allowances = _plain_allowances(habits, scorer)
-        count, cycles = len(scorer.owners), np.zeros(len(habits), dtype=np.int64)
+        stats = [stats_of(column) for column in scores.T]
+        allowances = _plain_allowances(stats, scorer)
+        count, cycles = len(scorer.owners), np.zeros(len(stats), dtype=np.int64)
         plain, ranges, dwells = [], [], []
-        for column, found in enumerate(habits):
+        for column, found in enumerate(stats):
             if found is None:
                 continue
             centre, memory = quantile(found.values, 0.5), found.memory
             if memory > _SHORT_MEMORY:
                 # It outlasts the buffer's runs, so it may span the gaps between them too.
                 memory = min(memory * (positions[-1] + 1) / len(positions), _MOST_MEMORY)
-            is_distance = column == len(habits) - 1
+            is_distance = column == len(stats) - 1
             returns = memory <= _LONG_MEMORY or found.swings() >= ENOUGH_SWINGS
             if (returns and not found.trending) or is_distance:
-                wager = _wager(column, scorer)
-                plain.append(_View(column, wager, centre, allowances[column], memory=memory))
+                bet_kind = _bet_kind(column, scorer)
+                plain.append(_View(column, bet_kind, centre, allowances[column], memory=memory))
             if not found.dependent:
                 if column < 2 * count and len(found.values) < _SHORT_HISTORY:
                     gate = found.top() - centre + _GROSS
-                    ranges.append(_View(column, Wager.RANGE, centre, gate=gate))
+                    ranges.append(_View(column, BetKind.RANGE, centre, gate=gate))
                 continue
             gate = found.top() - centre
             overshoot, pace = found.overshoot(), found.pace(int(positions[-1]) + 1)
             reach = overshoot * found.doubt()
-            ranges.append(_View(column, Wager.RANGE, centre, overshoot, gate, 1, pace, reach))
+            ranges.append(_View(column, BetKind.RANGE, centre, overshoot, gate, 1, pace, reach))
             if column < 2 * count and (cycle := cycle_of(scores[:, column], positions)):
                 cycles[column] = cycle.frames
-                dwells.append(_View(column, Wager.RANGE, cycle.low, gate=_CYCLES_MISSED))
+                dwells.append(_View(column, BetKind.RANGE, cycle.low, gate=_CYCLES_MISSED))
         table = np.array(plain + ranges + dwells, dtype=float).reshape(-1, len(_View._fields)).T
         self.plain = len(plain)
         self.columns, self.wagers = (row.astype(np.int64) for row in table[:2])
@@ -97,7 +103,7 @@ class Views:
         paces, reaches = table[6:]
         slow = np.flatnonzero(reaches)
         self.drift = (
-            Drift(slow, self.gates[slow], paces[slow], reaches[slow]) if len(slow) else None
+            Settling(slow, self.gates[slow], paces[slow], reaches[slow]) if len(slow) else None
         )
         cycles[2 * count : JOINT] = cycles[:count]
         self.cycles = cycles[self.columns]
@@ -170,14 +176,14 @@ class Views:
         self.dwelt.fill(0)
 
 
-def _plain_allowances(habits: list[Habits | None], scorer: Scorer) -> Floats:
+def _plain_allowances(stats: list[SeriesStats | None], scorer: Scorer) -> Floats:
     """Forgive each score its drift, and let no other score report what a level is forgiven.
 
     A coarse sensor is also forgiven half a step of level, and flickering between two values.
     """
     count = len(scorer.owners)
-    allowances = np.array([found.slack() if found else 0.0 for found in habits])
-    steps = np.array([found.resolution() if found else 0.0 for found in habits[:count]])
+    allowances = np.array([found.slack() if found else 0.0 for found in stats])
+    steps = np.array([found.resolution() if found else 0.0 for found in stats[:count]])
     highs, lows, surprises = allowances[: 3 * count].reshape(3, count)
     np.maximum(highs, steps / 2, out=highs)
     np.maximum(lows, steps / 2, out=lows)
@@ -187,12 +193,12 @@ def _plain_allowances(habits: list[Habits | None], scorer: Scorer) -> Floats:
     return allowances
 
 
-def _wager(column: int, scorer: Scorer) -> Wager:
+def _bet_kind(column: int, scorer: Scorer) -> BetKind:
     count = len(scorer.owners)
     surprise = column - 2 * count
     if surprise < 0:
-        return Wager.SHIFT
+        return BetKind.SHIFT
     if surprise > count:
-        return Wager.SPREAD
+        return BetKind.SPREAD
     lags = scorer.lags if surprise == count else scorer.lags[:, surprise]
-    return Wager.ECHO if lags.any() else Wager.SPREAD
+    return BetKind.ECHO if lags.any() else BetKind.SPREAD

@@ -8,7 +8,7 @@ import numpy as np
 from agent.detect.arrays import Floats, Ints, Mask
 from agent.detect.engine import Block
 from agent.detect.event import Cause, Event, Kind
-from agent.detect.explain import Finding
+from agent.detect.frames.explain import Finding
 
 _MOST_REMEMBERED = 256
 _LONGEST_PAUSE = 15

@@ -4,18 +4,18 @@ import numpy as np
 
 from agent.detect.arrays import Floats, Mask, fill_forward
 from agent.detect.buffer import Sample
-from agent.detect.doubts import doubts
+from agent.detect.conformal.scaling import Scaler
 from agent.detect.engine import Block
 from agent.detect.event import Event
-from agent.detect.explain import explain
-from agent.detect.fitting import fit_scorer
-from agent.detect.judge import Judge
-from agent.detect.regression import MOST_LAGS
-from agent.detect.report import Report, cleared, event_of, stuck_events
-from agent.detect.scaling import Scaler
+from agent.detect.frames.decision import Decision
+from agent.detect.frames.explain import explain
+from agent.detect.frames.fitting import fit_scorer
+from agent.detect.frames.learning_warnings import learning_warnings
+from agent.detect.frames.regression import MOST_LAGS
+from agent.detect.frames.report import Report, cleared, event_of, stuck_events
+from agent.detect.frames.stuck import Repeats
+from agent.detect.frames.views import Views
 from agent.detect.settings import Settings
-from agent.detect.stuck import Repeats
-from agent.detect.views import Views
 
 REVIEW = 32
 """A standing alarm is looked at afresh after each this many frames, and from that many."""
@@ -38,7 +38,7 @@ class RobustEngine:
         self.scaler = Scaler(sample.rows)
         self.scorer, clean, scores = fit_scorer(sample, self.scaler, is_context)
         views = Views(clean, self.scorer, sample.positions)
-        self.judge = Judge(views, scores, settings)
+        self.judge = Decision(views, scores, settings)
         self.repeats = repeats
         repeats.set_limits(~is_context, sample.rows)
         # The last frames kept may be old, so the first scores do not lean on them.
@@ -49,7 +49,7 @@ class RobustEngine:
         self.until_review = self.next_frame = 0
         signals = dict(zip(self.scorer.watched.tolist(), clean.T, strict=False))
         watched = np.flatnonzero(~is_context).tolist()
-        self.warnings = doubts(
+        self.warnings = learning_warnings(
             [(self.names[i], signals.get(i), int(repeats.changes[i])) for i in watched], frames
         )
 

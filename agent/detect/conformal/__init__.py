@@ -1,0 +1,1 @@
+"""What every method shares: scaling, neighbour distances, ranks and the Beta bet."""

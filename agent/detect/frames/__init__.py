@@ -1,0 +1,1 @@
+"""The default method's first layer, which asks whether each frame is familiar."""

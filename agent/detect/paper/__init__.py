@@ -1,0 +1,1 @@
+"""`method = "paper"`: the test as Dai and Bouguelia published it."""
