@@ -13,10 +13,10 @@ from pathlib import Path
 
 from agent.config.load import parse
 from agent.daemon.clock import Clock
-from agent.daemon.ledger import Ledger
+from agent.daemon.event_log import EventLog
 from agent.daemon.pipeline import Pipeline
+from agent.outbox.outbox import Outbox
 from agent.streams.messages import Delivery, LinkChange
-from agent.uplink.outbox import Outbox
 from agent.uplink.publisher import Publisher
 from benchmarks.speed import traffic
 from benchmarks.speed.processes import scratch, stream_table
@@ -51,7 +51,7 @@ def run_day(config, faulty):
     clock, events = Clock(), 0
     outbox = Outbox(config.agent.state_dir, config.agent.outbox_limit)
     publisher = Publisher(config.agent, config.upstream, outbox, print)
-    pipeline = Pipeline(config, Ledger(outbox, publisher), clock, lambda: None)
+    pipeline = Pipeline(config, EventLog(outbox, publisher), clock, lambda: None)
     pipeline.start(config, records_are_whole=True)
     pipeline.take([Delivery("local", links=[LinkChange(True, "", clock.now)])])
     for payloads in zip(*map(traffic.payloads, days), strict=True):

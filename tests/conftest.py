@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from agent.outbox.outbox import Outbox
 from tests.support.broker import Mosquitto
 from tests.support.disk import mounted
 
@@ -33,3 +34,10 @@ def small_disk(tmp_path):
         pytest.skip("mounting a file system takes root")
     with mounted(tmp_path / "state", "-t", "tmpfs", "-o", "size=8m", "tmpfs") as folder:
         yield folder
+
+
+@pytest.fixture
+def outbox(tmp_path):
+    box = Outbox(tmp_path, 1000)
+    yield box
+    box.close()

@@ -46,7 +46,16 @@ def new_detector(config: Stream, *, seed: int = 0, open_ended: bool = False) -> 
 class TimedDetector:
     """Feed it no more than `room()` frames at once, and the grouping changes no event."""
 
-    __slots__ = ("_fresh", "_lesson", "_pace", "_pacing", "config", "detector", "found", "timeline")
+    __slots__ = (
+        "_fresh",
+        "_learning_time",
+        "_pace",
+        "_pacing",
+        "config",
+        "detector",
+        "found",
+        "timeline",
+    )
 
     def __init__(self, config: Stream, detector: Detector) -> None:
         self.config = config
@@ -55,7 +64,7 @@ class TimedDetector:
         """The latest alarm of each cause that stands in the detector."""
         self.timeline = Timeline(detector.frames)
         self._fresh = 0
-        self._lesson = Stopwatch()
+        self._learning_time = Stopwatch()
         self._pace = Pace()
         self._pacing = True
 
@@ -65,7 +74,7 @@ class TimedDetector:
         if not self.detector.learning:
             return 1.0
         if isinstance(learn, Duration):
-            return min(0.99, self._lesson.elapsed_ms / (1000 * learn.seconds))
+            return min(0.99, self._learning_time.elapsed_ms / (1000 * learn.seconds))
         return min(0.99, self.detector.learned_frames / learn)
 
     def room(self, times_ms: Sequence[int]) -> int:
@@ -76,7 +85,7 @@ class TimedDetector:
         if not self.detector.learning:
             return max(1, _PACE_FRAMES - self._pace.gaps)
         if isinstance(learn, Duration):
-            return self._lesson.room(times_ms, 1000 * learn.seconds)
+            return self._learning_time.room(times_ms, 1000 * learn.seconds)
         return max(1, learn - self.detector.learned_frames)
 
     def feed(
@@ -113,18 +122,18 @@ class TimedDetector:
         self.detector.accept()
         self.found.clear()
         self._fresh = 0
-        self._lesson, self._pace, self._pacing = Stopwatch(), Pace(), True
+        self._learning_time, self._pace, self._pacing = Stopwatch(), Pace(), True
 
     def skip_gap(self) -> None:
         """The time from the last frame to the next is not to be trusted, or was not watched."""
-        self._lesson.last_ms = self._pace.last_ms = None
+        self._learning_time.last_ms = self._pace.last_ms = None
 
     def snapshot(self) -> dict[str, Any]:
         return {
             "detector": self.detector.snapshot(),
             "found": [alarm.snapshot() for alarm in self.found.values()],
             "timeline": self.timeline.snapshot(),
-            "lesson": asdict(self._lesson),
+            "lesson": asdict(self._learning_time),
             "pace": asdict(self._pace),
             "pacing": self._pacing,
             "fresh": self._fresh,
@@ -136,7 +145,7 @@ class TimedDetector:
         timed = cls(config, Detector.restore(snapshot["detector"]))
         timed.found = {alarm.event.cause: alarm for alarm in map(Alarm.restore, snapshot["found"])}
         timed.timeline = Timeline.restore(snapshot["timeline"])
-        timed._lesson = Stopwatch(**snapshot["lesson"])
+        timed._learning_time = Stopwatch(**snapshot["lesson"])
         timed._pace = Pace(**snapshot["pace"])
         timed._pacing = snapshot["pacing"]
         timed._fresh = int(snapshot["fresh"])
@@ -150,8 +159,8 @@ class TimedDetector:
         self._pace.add(times_ms)
         if detector.learning:
             if isinstance(learn, Duration):
-                self._lesson.run(times_ms, 1000 * learn.seconds)
-                is_over = self._lesson.elapsed_ms >= 1000 * learn.seconds
+                self._learning_time.run(times_ms, 1000 * learn.seconds)
+                is_over = self._learning_time.elapsed_ms >= 1000 * learn.seconds
             else:
                 is_over = detector.learned_frames >= learn
             if is_over and self._fresh >= min(FRESH_TO_LEARN, detector.learned_frames):

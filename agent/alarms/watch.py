@@ -26,7 +26,15 @@ class Watch(Point):
     hundred frames, in which the detector can catch up; after it the detector is believed.
     """
 
-    __slots__ = ("_doubts", "_on_trace", "_standing_for", "_timed", "accepts", "config", "meaning")
+    __slots__ = (
+        "_on_trace",
+        "_probations",
+        "_standing_for",
+        "_timed",
+        "accepts",
+        "config",
+        "meaning",
+    )
 
     def __init__(
         self,
@@ -42,7 +50,7 @@ class Watch(Point):
         self.accepts = 0
         self._on_trace = on_trace
         self._timed = TimedDetector(config, new_detector(config, seed=seed))
-        self._doubts: dict[str, int] = {}
+        self._probations: dict[str, int] = {}
         self._standing_for = Stopwatch()
         self.life.set_learning(True)
 
@@ -85,7 +93,7 @@ class Watch(Point):
     def accept(self, now_ms: int, reason: str) -> list[Alarm]:
         frame = max(0, self.detector.frames - 1)
         self._timed.relearn()
-        self._doubts.clear()
+        self._probations.clear()
         self._standing_for = Stopwatch()
         self.accepts += 1
         self.life.set_learning(True)
@@ -154,15 +162,15 @@ class Watch(Point):
             elif (alarm := told or found) and not (told and found):
                 least, most = _PROBATION_RANGE
                 delay = alarm.event.frame - alarm.event.onset
-                self._doubts[cause] = self.detector.frames + max(least, min(most, 4 * delay))
-        if self.life.standing.get("change") is None or "change" in self._doubts:
+                self._probations[cause] = self.detector.frames + max(least, min(most, 4 * delay))
+        if self.life.standing.get("change") is None or "change" in self._probations:
             self._standing_for = Stopwatch()
         return alarms
 
     def _room(self, times_ms: Sequence[int]) -> int:
         room = self._timed.room(times_ms)
-        if self._doubts:
-            room = min(room, max(1, min(self._doubts.values()) - self.detector.frames))
+        if self._probations:
+            room = min(room, max(1, min(self._probations.values()) - self.detector.frames))
         if self.config.accept_after is not None:
             # With no alarm yet the stopwatch is at zero, so one raised in this piece is due later.
             period_ms = 1000 * self.config.accept_after.seconds
@@ -174,20 +182,20 @@ class Watch(Point):
         found = self._timed.feed(times_ms, rows, held, self._on_trace)
         if life.learning and not detector.learning:
             life.set_learning(False)
-        if not (found or life.standing or self._doubts):
+        if not (found or life.standing or self._probations):
             return found
         alarms, timed_from = [], 0
         for alarm in found:
             event = alarm.event
-            was_in_doubt = self._doubts.pop(event.cause, None) is not None
-            if was_in_doubt and event.kind == "raised" and event.cause in life.standing:
+            was_on_probation = self._probations.pop(event.cause, None) is not None
+            if was_on_probation and event.kind == "raised" and event.cause in life.standing:
                 continue  # the plant knows already
             if event.cause == "change" and event.kind != "updated":
                 self._standing_for = Stopwatch()
                 timed_from = max(0, len(times_ms) - (detector.frames - event.frame))
             alarms += life.apply(alarm)
-        if self._doubts:
-            alarms += self._settle_doubts(times_ms[-1])
+        if self._probations:
+            alarms += self._end_probations(times_ms[-1])
         if self.config.accept_after is not None and "change" in life.standing:
             period_ms = 1000 * self.config.accept_after.seconds
             self._standing_for.run(times_ms[timed_from:], period_ms)
@@ -195,10 +203,10 @@ class Watch(Point):
                 alarms += self.accept(times_ms[-1], "by accept_after")
         return alarms
 
-    def _settle_doubts(self, now_ms: int) -> list[Alarm]:
+    def _end_probations(self, now_ms: int) -> list[Alarm]:
         alarms = []
-        for cause in [c for c, frame in self._doubts.items() if frame <= self.detector.frames]:
-            del self._doubts[cause]
+        for cause in [c for c, frame in self._probations.items() if frame <= self.detector.frames]:
+            del self._probations[cause]
             if found := self._timed.found.get(cause):
                 alarms += self.life.apply(found.restated("raised", now_ms))
             else:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from agent.cli.steering import add_agent_arguments, steer
+from agent.cli.control_client import add_agent_arguments, send_command
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,4 +11,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    return steer(args, {"cmd": "accept"})
+    return send_command(args, {"cmd": "accept"})

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from agent.alarms.describe import span
-from agent.cli.surroundings import obstacles, unusable_certificates
+from agent.cli.host_checks import obstacles, unusable_certificates
 from agent.config.load import ConfigError, load
 from agent.config.model import DEFAULT_PATH, Config, MqttSource, SerialSource, SourceConfig, Stream
 from agent.detect.detector import memory_needed

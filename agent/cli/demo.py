@@ -14,8 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     try:
-        from agent.demo.rig import DemoError, assembled
-        from agent.demo.story import Story
+        from agent.demo.scenario import Scenario
+        from agent.demo.testbed import DemoError, assembled
     except ImportError as error:
         remedy = "in the checkout, pip install '.[demo]'"
         print(f"driftbell demo needs the demo extra ({error}): {remedy}", file=sys.stderr)
@@ -23,9 +23,9 @@ def execute(args: argparse.Namespace) -> int:
     for ending in _ENDINGS:
         signal.signal(ending, _leave)
     try:
-        with assembled() as rig:
+        with assembled() as testbed:
             try:
-                Story(rig, partial(print, flush=True)).tell()
+                Scenario(testbed, partial(print, flush=True)).tell()
             finally:
                 _ignore_endings()
     except DemoError as error:

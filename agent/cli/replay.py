@@ -13,9 +13,9 @@ from agent.detect.durations import Duration
 from agent.detect.settings import METHODS
 from agent.recordings import Options, Recording, RecordingError, open_recording
 from agent.recordings.dates import ORDERS
-from agent.replay import choice, report
-from agent.replay.choice import ReplayError
+from agent.replay import report, stream_choice
 from agent.replay.run import Replay
+from agent.replay.stream_choice import ReplayError
 from agent.text import printable
 
 _SETTINGS = ("learn", "false_alarm_every", "tolerance", "method")
@@ -88,11 +88,13 @@ def _stream(args: argparse.Namespace, recording: Recording) -> Stream:
     channels, context = (_names(given, recording) for given in (args.channels, args.context))
     if args.config or args.stream:
         config = load(args.config or DEFAULT_PATH, secrets=False)
-        configured = choice.configured_stream(config, args.stream)
-        stream = choice.narrowed(configured, channels, context, args.mode)
+        configured = stream_choice.configured_stream(config, args.stream)
+        stream = stream_choice.narrowed(configured, channels, context, args.mode)
     else:
-        stream = choice.stream_from_columns(recording, channels, context, args.mode)
-    return choice.with_settings(stream, {key: getattr(args, key) for key in _SETTINGS}, recording)
+        stream = stream_choice.stream_from_columns(recording, channels, context, args.mode)
+    return stream_choice.with_settings(
+        stream, {key: getattr(args, key) for key in _SETTINGS}, recording
+    )
 
 
 def _names(lists: list[str], recording: Recording) -> list[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from agent.config.model import DEFAULT_PATH, Config
 from agent.daemon import heap, logs
-from agent.daemon.notify import Notifier
+from agent.daemon.sd_notify import Notifier
 from agent.daemon.signals import Signals
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def execute(args: argparse.Namespace) -> int:
 
     def reread() -> Config:
         """Unlike a start, a reload has something better to fall back on than a bad certificate."""
-        from agent.cli.surroundings import unusable_certificates
+        from agent.cli.host_checks import unusable_certificates
 
         if problems := unusable_certificates(config := read()):
             raise ConfigError(problems, str(args.config))

@@ -4,7 +4,7 @@ import argparse
 
 from agent.alarms.commands import DEFAULT_SHELF, shelf_ms
 from agent.alarms.lifecycle import Refused
-from agent.cli.steering import add_agent_arguments, steer
+from agent.cli.control_client import add_agent_arguments, send_command
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    return steer(args, {"cmd": "unshelve"} if args.end else {"cmd": "shelve", "for": args.length})
+    return send_command(
+        args, {"cmd": "unshelve"} if args.end else {"cmd": "shelve", "for": args.length}
+    )
 
 
 def _length(text: str) -> str:

@@ -6,7 +6,7 @@ import sys
 
 from agent.alarms.describe import describe, headline, local_time, span
 from agent.alarms.wire import OFFLINE, Message
-from agent.cli.steering import UNREACHABLE, NoAnswer, add_agent_arguments, request
+from agent.cli.control_client import UNREACHABLE, NoAnswer, add_agent_arguments, request
 from agent.text import printable
 
 _EXIT_CODES = {"ok": 0, "alarm": 1, "degraded": 2}

@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from agent.config import values
-from agent.config.limits import MAX_PASSWORD_BYTES
+from agent.config.caps import MAX_PASSWORD_BYTES
 from agent.config.model import Broker
 from agent.config.secrets import read_credential, read_password
 from agent.config.table import Keys, Table

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from agent.config import channel_table, source_table, stream_table, values
 from agent.config.broker import BROKER_KEYS, parse_broker, take_broker
-from agent.config.encoding import FALLBACK, read_text
-from agent.config.limits import (
+from agent.config.caps import (
     MAX_FILE_BYTES,
     MAX_NAME_BYTES,
     MAX_SOURCES,
     MAX_STREAMS,
     MAX_WILDCARDS,
 )
+from agent.config.encoding import FALLBACK, read_text
 from agent.config.model import Agent, Broker, Config, MqttSource, SourceConfig, Stream, Upstream
 from agent.config.syntax import parse_toml
 from agent.config.table import Keys, Problem, Reading, Table

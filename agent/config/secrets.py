@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from agent.config.caps import MAX_PASSWORD_BYTES
 from agent.config.encoding import read_text
-from agent.config.limits import MAX_PASSWORD_BYTES
 
 
 def read_password(path: Path) -> str:

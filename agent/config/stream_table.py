@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from agent.config import values
+from agent.config.caps import MAX_STREAMS
 from agent.config.channel_table import (
     MODBUS_CHANNEL_KEYS,
     MQTT_CHANNEL_KEYS,
@@ -13,7 +14,6 @@ from agent.config.channel_table import (
     channel_tables,
     read_channel,
 )
-from agent.config.limits import MAX_STREAMS
 from agent.config.model import (
     Aggregate,
     ModbusSource,

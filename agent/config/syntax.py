@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from agent.config.limits import MAX_TOML_NESTING
+from agent.config.caps import MAX_TOML_NESTING
 
 _HINTS = (
     ("[\u2018\u2019\u201c\u201d\u201e]", "it has curly quotes; use straight ones"),

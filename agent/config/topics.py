@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from agent.config.limits import MAX_TOPIC_BYTES
+from agent.config.caps import MAX_TOPIC_BYTES
 
 STAR_IS_NO_WILDCARD = "* is no wildcard in MQTT: write + for one level and # for all the rest"
 

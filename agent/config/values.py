@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from math import isfinite
 from typing import Any
 
-from agent.config.limits import MAX_NAME_BYTES
+from agent.config.caps import MAX_NAME_BYTES
 from agent.config.model import NEVER
 from agent.config.topics import check_filter
 from agent.decode.paths import parse_path

@@ -9,7 +9,7 @@ from agent.detect.detector import Detector
 log = logging.getLogger(__name__)
 
 
-class Historian:
+class HistoryLearner:
     """Reads each file once, however many devices of a wildcard stream start from it."""
 
     def __init__(self, on_progress: Callable[[], None]) -> None:

@@ -1,4 +1,4 @@
-"""Log lines for journald or a terminal, rationed so that a fault cannot fill the disk."""
+"""Log lines for journald or a terminal, rate-limited so that a fault cannot fill the disk."""
 
 import logging
 import os
@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TextIO
 
-from agent.store.ration import Ration
+from agent.store.rate_limit import RateLimit
 from agent.text import printable
 
 BURST = 30
@@ -30,13 +30,13 @@ def is_journal(stream: TextIO) -> bool:
 
 @dataclass(slots=True)
 class _Caller:
-    ration: Ration
+    rate_limit: RateLimit
     withheld: int = 0
     latest: logging.LogRecord | None = None
 
 
-class RationedHandler(logging.Handler):
-    """Each logging call in the source has its own ration, so no flood hides another message."""
+class RateLimitedHandler(logging.Handler):
+    """Each logging call in the source has its own limit, so no flood hides another message."""
 
     def __init__(
         self, stream: TextIO, *, journal: bool, clock: Callable[[], float] = time.monotonic
@@ -49,11 +49,11 @@ class RationedHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         caller = self._callers.setdefault(
-            (record.pathname, record.lineno), _Caller(Ration(BURST, REFILL_SECONDS))
+            (record.pathname, record.lineno), _Caller(RateLimit(BURST, REFILL_SECONDS))
         )
         caller.latest = record
         caller.withheld += 1
-        if caller.ration.take(self._clock()):
+        if caller.rate_limit.take(self._clock()):
             self._write(caller)
 
     def catch_up(self, *, closing: bool = False) -> None:
@@ -61,7 +61,7 @@ class RationedHandler(logging.Handler):
         self.acquire()
         try:
             for caller in self._callers.values():
-                if caller.withheld and (closing or caller.ration.take(self._clock())):
+                if caller.withheld and (closing or caller.rate_limit.take(self._clock())):
                     self._write(caller)
         finally:
             self.release()
@@ -85,8 +85,8 @@ class RationedHandler(logging.Handler):
             self._stream.flush()
 
 
-def install(stream: TextIO) -> RationedHandler:
-    handler = RationedHandler(stream, journal=is_journal(stream))
+def install(stream: TextIO) -> RateLimitedHandler:
+    handler = RateLimitedHandler(stream, journal=is_journal(stream))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("agent").setLevel(logging.INFO)
     logging.captureWarnings(True)

@@ -1,4 +1,4 @@
-"""From the sources' batches to the ledger. All stream state lives on the thread that calls it."""
+"""From the sources' batches to the event log. All stream state lives on the calling thread."""
 
 import logging
 from collections.abc import Callable, Collection
@@ -11,9 +11,9 @@ from agent.alarms.point import DAMAGE, Point
 from agent.alarms.watch import DETECTED, Watch
 from agent.config.model import Config
 from agent.daemon.clock import Clock
-from agent.daemon.ledger import RETIRED, Ledger
-from agent.daemon.roster import Roster
-from agent.store.keeper import Keeper
+from agent.daemon.event_log import RETIRED, EventLog
+from agent.daemon.registry import Registry
+from agent.store.checkpointer import Checkpointer
 from agent.store.recorder import Recorder
 from agent.streams.messages import Condition, Delivery, Frames
 from agent.streams.router import Router
@@ -28,41 +28,43 @@ class Pipeline:
     learning = False
 
     def __init__(
-        self, config: Config, ledger: Ledger, clock: Clock, on_progress: Callable[[], None]
+        self, config: Config, event_log: EventLog, clock: Clock, on_progress: Callable[[], None]
     ) -> None:
-        self.keeper = Keeper(config.agent.state_dir / "checkpoints")
+        self.checkpointer = Checkpointer(config.agent.state_dir / "checkpoints")
         self.recorder = Recorder(config.agent.state_dir / "recordings")
-        self.roster = Roster(ledger, self.keeper, clock, on_progress)
+        self.registry = Registry(event_log, self.checkpointer, clock, on_progress)
         self.router = Router(config)
         self.faults: dict[str, tuple[int, str]] = {}
         """For a stream whose latest blocks met an internal error: how many, and which error."""
         self.revision = 0
         self._headings: dict[str, list[str]] = {}
-        self._ledger = ledger
+        self._event_log = event_log
         self._clock = clock
         self._on_progress = on_progress
 
     def start(self, config: Config, *, records_are_whole: bool) -> None:
         """Where the outbox's records are lost or older, those in the checkpoint stand in."""
-        records, stand_ins = self._ledger.records(), {}
+        records, stand_ins = self._event_log.records(), {}
         in_doubt = not (records and records_are_whole)
-        if (saved := self.keeper.files.load(SHARED)) is not None:
+        if (saved := self.checkpointer.files.load(SHARED)) is not None:
             try:
-                is_later = self._ledger.skip_to(int(saved.get("seq", 0)))
+                is_later = self._event_log.skip_to(int(saved.get("seq", 0)))
                 if in_doubt := in_doubt or is_later:
                     copies = saved["records"].items()
                     stand_ins = {n: r for n, r in copies if is_later or records.get(n) is None}
                 self.router.restore(saved["router"])
             except DAMAGE as error:
-                self.keeper.files.reject(SHARED, f"this release cannot restore it ({error!r})")
+                self.checkpointer.files.reject(
+                    SHARED, f"this release cannot restore it ({error!r})"
+                )
                 self.router = Router(config)
         self._headings = self.router.headings()
         self._arrange(config, records | stand_ins)
         if in_doubt:
             # The plant may have heard that an alarm is over, and must not be left believing it.
-            for point in self.roster.points():
-                self._ledger.note(point, point.life.restate(self._clock.wall_ms, "told again"))
-        self.keeper.files.forget_others([SHARED, *self.roster.watches])
+            for point in self.registry.points():
+                self._event_log.note(point, point.life.restate(self._clock.wall_ms, "told again"))
+        self.checkpointer.files.forget_others([SHARED, *self.registry.watches])
         self.settle()
 
     def reconfigure(self, config: Config, router: Router, running: Collection[str]) -> None:
@@ -70,7 +72,7 @@ class Pipeline:
         router.restore(self.router.snapshot())
         router.continue_from(self.router, running)
         self.router = router
-        self._arrange(config, {point.name: point.record() for point in self.roster.points()})
+        self._arrange(config, {point.name: point.record() for point in self.registry.points()})
         self.settle()
 
     def take(self, batch: list[Delivery]) -> None:
@@ -89,56 +91,56 @@ class Pipeline:
         """On disk when it returns. Raises Refused if the command does not suit the state."""
         is_accept = command.verb == "accept"
         if is_accept and _is_wholly_silent(point) and self.router.forget(point.name):
-            self.roster.remove(point.name)
+            self.registry.remove(point.name)
             self.recorder.forget(point.name)
         else:
-            self._ledger.note(point, point.obey(command, self._clock.wall_ms))
+            self._event_log.note(point, point.obey(command, self._clock.wall_ms))
             if is_accept:
-                self.keeper.relearning(point.name, self._clock.now)
-        self.keeper.hurry(SHARED, self._clock.now)
-        self._ledger.commit()
+                self.checkpointer.relearning(point.name, self._clock.now)
+        self.checkpointer.hurry(SHARED, self._clock.now)
+        self._event_log.commit()
 
     def sweep(self) -> None:
         self.revision += 1  # even with no input, since silences grow
-        for point in self.roster.points():
+        for point in self.registry.points():
             if point.life.until_ms is not None:
                 until_ms = point.life.until_ms
                 alarms = point.life.tick(self._clock.wall_ms)
                 if point.life.until_ms != until_ms:
-                    self._ledger.note(point, alarms)
+                    self._event_log.note(point, alarms)
         self._save_new_headings()
-        self.keeper.sweep(self._clock.now)
+        self.checkpointer.sweep(self._clock.now)
         self.recorder.sweep(self._clock.now)
 
     def clock_stepped(self, step_ms: int) -> None:
-        for point in self.roster.points():
+        for point in self.registry.points():
             point.clock_stepped(step_ms)
             if point.life.until_ms is not None:
-                self._ledger.note(point)
+                self._event_log.note(point)
 
     def settle(self) -> bool:
         """Alarms go out first, then the slower writes. Returns whether any state was published."""
-        self._ledger.commit()
-        if self.keeper.unsaved:
-            self.keeper.pump(self._clock.now)
+        self._event_log.commit()
+        if self.checkpointer.unsaved:
+            self.checkpointer.pump(self._clock.now)
         if self.recorder.unwritten:
             self.recorder.pump()
-        return self._ledger.publish_states(self._clock.wall_ms, self.keeper.unsaved)
+        return self._event_log.publish_states(self._clock.wall_ms, self.checkpointer.unsaved)
 
     @property
     def is_writing(self) -> bool:
-        return bool(self.keeper.unsaved or self.recorder.unwritten)
+        return bool(self.checkpointer.unsaved or self.recorder.unwritten)
 
     def close(self) -> None:
-        self._ledger.commit()
+        self._event_log.commit()
         self.revision += 1
-        self.keeper.close(self._on_progress)
+        self.checkpointer.close(self._on_progress)
         self.recorder.close()
-        self._ledger.publish_states(self._clock.wall_ms, ())
+        self._event_log.publish_states(self._clock.wall_ms, ())
 
     def snapshot(self) -> dict[str, Any]:
-        records = {point.name: point.record() for point in self.roster.points()}
-        return {"router": self.router.snapshot(), "records": records, "seq": self._ledger.seq}
+        records = {point.name: point.record() for point in self.registry.points()}
+        return {"router": self.router.snapshot(), "records": records, "seq": self._event_log.seq}
 
     def _arrange(self, config: Config, records: dict[str, Any]) -> None:
         for name, record in records.items():
@@ -147,35 +149,35 @@ class Pipeline:
             else:
                 self.router.adopt(name)
         streams = self.router.streams()
-        for name, watch in self.roster.watches.items():
+        for name, watch in self.registry.watches.items():
             if name not in streams or streams[name].meaning() != watch.meaning:
                 self.recorder.forget(name)
                 self.faults.pop(name, None)
         self.recorder.configure(config)
-        self.roster.arrange(config, streams, records)
-        for point in self.roster.points():
+        self.registry.arrange(config, streams, records)
+        for point in self.registry.points():
             for cause, alarm in point.life.standing.items():
                 if cause not in DETECTED:
                     self.router.assume(point.name, cause, alarm.onset_ms, alarm.event.channels)
-        self.keeper.keep(SHARED, self, self._clock.now)
+        self.checkpointer.keep(SHARED, self, self._clock.now)
 
     def _save_new_headings(self) -> None:
         if (headings := self.router.headings()) != self._headings:
             self._headings = headings
-            self.keeper.hurry(SHARED, self._clock.now)
+            self.checkpointer.hurry(SHARED, self._clock.now)
 
     def _frames(self, frames: Frames) -> None:
         name = frames.stream
-        watch = self.roster.watches.get(name) or self.roster.add(name, frames.config)
+        watch = self.registry.watches.get(name) or self.registry.add(name, frames.config)
         life = watch.life
         was_learning, changes = life.learning, life.changes
         alarms = watch.feed(frames.times_ms, frames.rows, frames.held)
         if life.changes != changes:
             self._moved(watch, alarms, frames)
-            self.keeper.hurry(name, self._clock.now)
+            self.checkpointer.hurry(name, self._clock.now)
         if life.learning and not was_learning:
             log.info("%s: relearning, because accept_after has passed", name)
-            self.keeper.relearning(name, self._clock.now)
+            self.checkpointer.relearning(name, self._clock.now)
         elif was_learning and not life.learning:
             self._learned(watch)
         self.recorder.add(frames)
@@ -185,12 +187,12 @@ class Pipeline:
     def _learned(self, watch: Watch) -> None:
         warnings = "".join(f"; {warning}" for warning in watch.detector.warnings)
         log.info("%s: has learned, and is watching%s", watch.name, warnings)
-        self._ledger.show(watch)
-        # First, since what was learned is wrong without its columns, and its rhythm is known now.
-        self.keeper.hurry(SHARED, self._clock.now)
-        self.keeper.hurry(watch.name, self._clock.now)
+        self._event_log.show(watch)
+        # First, since what was learned is wrong without its columns, and its pace is known now.
+        self.checkpointer.hurry(SHARED, self._clock.now)
+        self.checkpointer.hurry(watch.name, self._clock.now)
         # Fitting is slow, and a thousand streams may all come to it in one batch.
-        self._ledger.commit()
+        self._event_log.commit()
         self._on_progress()
 
     def _recover(self, name: str, error: Exception) -> None:
@@ -199,15 +201,15 @@ class Pipeline:
         self.faults[name] = count, f"internal error: {error!r}"
         if count == 1:
             log.error("%s: internal error; some frames are skipped", name, exc_info=error)
-        if count <= 2 and (watch := self.roster.watches.get(name)):
-            self._ledger.commit()
+        if count <= 2 and (watch := self.registry.watches.get(name)):
+            self._event_log.commit()
             with suppress(Exception):  # then the fault stays, and the status shows it
                 snapshot = watch.snapshot() if count == 1 else None
-                self.roster.add(name, watch.config, self._ledger.record_of(name), snapshot)
+                self.registry.add(name, watch.config, self._event_log.record_of(name), snapshot)
 
     def _condition(self, condition: Condition) -> None:
         name = condition.stream
-        point = self.roster.find(name) or self.roster.add(name, self.router.streams()[name])
+        point = self.registry.find(name) or self.registry.add(name, self.router.streams()[name])
         alarms = point.condition(
             condition.cause,
             condition.active,
@@ -219,9 +221,9 @@ class Pipeline:
         self._moved(point, alarms, None)
 
     def _moved(self, point: Point, alarms: list[Alarm], block: Frames | None) -> None:
-        self._ledger.note(point, alarms)
+        self._event_log.note(point, alarms)
         if alarms:
-            self.keeper.hurry(SHARED, self._clock.now)
+            self.checkpointer.hurry(SHARED, self._clock.now)
         for alarm in alarms:
             if alarm.event.kind == "raised" and isinstance(point, Watch):
                 cause, now = alarm.event.cause, self._clock.now

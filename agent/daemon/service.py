@@ -11,20 +11,20 @@ from agent.alarms.wire import Message
 from agent.config.load import ConfigError
 from agent.config.model import Config
 from agent.daemon.clock import Clock
+from agent.daemon.command_queue import CommandQueue
 from agent.daemon.control import ControlServer
-from agent.daemon.desk import Desk
+from agent.daemon.event_log import EventLog
 from agent.daemon.heap import Trimmer
-from agent.daemon.intake import Intake
-from agent.daemon.ledger import Ledger
-from agent.daemon.notify import Notifier
 from agent.daemon.pipeline import Pipeline
-from agent.daemon.reporter import Reporter
+from agent.daemon.running_sources import RunningSources
+from agent.daemon.sd_notify import Notifier
 from agent.daemon.signals import Signals
+from agent.daemon.status_reporter import StatusReporter
 from agent.daemon.watchdog import Watchdog
+from agent.outbox.outbox import Outbox
 from agent.sources.inbox import Inbox
 from agent.store.lock import locked
 from agent.streams.router import Router
-from agent.uplink.outbox import Outbox
 from agent.uplink.publisher import Publisher
 
 log = logging.getLogger(__name__)
@@ -53,8 +53,8 @@ class Service:
         self._each_second = each_second
         self._clock = Clock()
         self._inbox = Inbox()
-        self._intake = Intake(self._inbox)
-        self._desk = Desk(self._inbox.wake)
+        self._sources = RunningSources(self._inbox)
+        self._commands = CommandQueue(self._inbox.wake)
         self._trimmer = Trimmer()
         self._control: ControlServer | None = None
         self._next_sweep = 0.0
@@ -71,7 +71,7 @@ class Service:
             while not self._signals.stop:
                 self._turn()
             self._notifier.stopping()
-            self._intake.stop_changed(None)
+            self._sources.stop_changed(None)
             self._drain()
         log.info("stopped")
 
@@ -81,17 +81,17 @@ class Service:
         self._outbox = Outbox(config.agent.state_dir, config.agent.outbox_limit)
         undo.callback(self._outbox.close)
         self._publisher = self._new_publisher(config)
-        self._ledger = Ledger(self._outbox, self._publisher)
-        self._pipeline = Pipeline(config, self._ledger, self._clock, working)
-        self._reporter = Reporter(self._pipeline, self._inbox, self._notifier, self._clock)
-        self._watchdog = Watchdog(self._notifier, self._reporter.vitals.troubles)
+        self._event_log = EventLog(self._outbox, self._publisher)
+        self._pipeline = Pipeline(config, self._event_log, self._clock, working)
+        self._reporter = StatusReporter(self._pipeline, self._inbox, self._notifier, self._clock)
+        self._watchdog = Watchdog(self._notifier, self._reporter.loop_status.troubles)
         threading.excepthook = self._watchdog.thread_died
         self._pipeline.start(config, records_are_whole=self._outbox.is_whole)
         self._publisher.start()
         undo.callback(lambda: self._publisher.stop())
         undo.callback(self._pipeline.close)
-        undo.callback(self._intake.stop_changed, None)
-        self._intake.start_missing(config)
+        undo.callback(self._sources.stop_changed, None)
+        self._sources.start_missing(config)
         undo.callback(self._close_control)
         self._open_control()
 
@@ -119,8 +119,8 @@ class Service:
         if self._signals.reload:
             self._signals.reload = False
             self._reload()
-        if self._desk.waiting:
-            self._desk.serve(self._pipeline, self._report, self._clock.now)
+        if self._commands.waiting:
+            self._commands.serve(self._pipeline, self._report, self._clock.now)
         is_sweep = self._clock.now >= self._next_sweep
         if is_sweep:
             self._sweep()
@@ -134,7 +134,7 @@ class Service:
         if step_ms := self._clock.read():
             way = "forward" if step_ms > 0 else "back"
             log.warning("the clock was set %s by %s", way, span(abs(step_ms) / 1000))
-            self._reporter.vitals.started_ms += step_ms
+            self._reporter.loop_status.started_ms += step_ms
             self._pipeline.clock_stepped(step_ms)
         self._pipeline.take(batch)
         return sum(len(share.messages) for share in batch)
@@ -150,7 +150,7 @@ class Service:
         health = self._publisher.health()
         self._pipeline.sweep()
         is_clear = health.link and not health.reason and not health.pending
-        self._ledger.sweep(self._pipeline.roster.points(), link_is_clear=is_clear)
+        self._event_log.sweep(self._pipeline.registry.points(), link_is_clear=is_clear)
         self._reporter.sweep()
         self._each_second()
         if self._control is None:
@@ -158,7 +158,7 @@ class Service:
 
     def _reload(self) -> None:
         self._notifier.reloading()
-        troubles = self._reporter.vitals.troubles
+        troubles = self._reporter.loop_status.troubles
         try:
             config = self._reread()
             mistakes = _fixed_at_start(self._config, config)
@@ -180,24 +180,24 @@ class Service:
 
     def _apply(self, config: Config) -> None:
         router = Router(config)
-        self._intake.stop_changed(config)
+        self._sources.stop_changed(config)
         try:
             self._drain()
-            self._pipeline.reconfigure(config, router, set(self._intake.running))
+            self._pipeline.reconfigure(config, router, set(self._sources.running))
             old, self._config = self._config, config
         finally:
-            self._intake.start_missing(self._config)
+            self._sources.start_missing(self._config)
         self._outbox.set_limit(config.agent.outbox_limit)
         if config.upstream != old.upstream:
             self._publisher.stop()
             self._publisher = self._new_publisher(config)
-            self._ledger.switch_to(self._publisher, self._pipeline.roster.points())
+            self._event_log.switch_to(self._publisher, self._pipeline.registry.points())
             self._reporter.forget_published()
             self._publisher.start()
 
     def _new_publisher(self, config: Config) -> Publisher:
         def on_command(payload: bytes, retained: bool) -> None:
-            self._desk.submit(payload, self._reply, remote=True, retained=retained)
+            self._commands.submit(payload, self._reply, remote=True, retained=retained)
 
         return Publisher(config.agent, config.upstream, self._outbox, on_command)
 
@@ -205,7 +205,7 @@ class Service:
         self._publisher.reply(answer)
 
     def _report(self, in_full: bool) -> Message:
-        self._reporter.vitals.commands_dropped = self._desk.dropped
+        self._reporter.loop_status.commands_dropped = self._commands.dropped
         return self._reporter.report(self._publisher.health(), self._config if in_full else None)
 
     def _close_control(self) -> None:
@@ -214,9 +214,9 @@ class Service:
 
     def _open_control(self) -> None:
         """On a full disk even a socket may find no room. Alarms matter more, so go on."""
-        troubles = self._reporter.vitals.troubles
+        troubles = self._reporter.loop_status.troubles
         try:
-            self._control = ControlServer(self._config.agent.state_dir, self._desk.submit)
+            self._control = ControlServer(self._config.agent.state_dir, self._commands.submit)
         except OSError as error:
             trouble = f"cannot open the control socket: {error.strerror}"
             if troubles.get("control") != trouble:

@@ -15,7 +15,7 @@ _LONGEST_PROBLEM = 400
 
 
 @dataclass(slots=True)
-class Vitals:
+class LoopStatus:
     """What only the main loop knows."""
 
     started_ms: int
@@ -26,11 +26,11 @@ class Vitals:
     """By kind, so that each can be taken back."""
 
 
-def gist(pipeline: Pipeline, uplink: Health, vitals: Vitals) -> Message:
+def summary(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus) -> Message:
     """The part of the status whose change is news."""
-    problems = _problems(pipeline, uplink, vitals)
-    watches = pipeline.roster.watches.values()
-    states = [point.life.state for point in pipeline.roster.points()]
+    problems = _problems(pipeline, uplink, loop_status)
+    watches = pipeline.registry.watches.values()
+    states = [point.life.state for point in pipeline.registry.points()]
     alarms = states.count("alarm") + states.count("acknowledged")
     return {
         "health": "degraded" if problems else "alarm" if alarms else "ok",
@@ -43,37 +43,37 @@ def gist(pipeline: Pipeline, uplink: Health, vitals: Vitals) -> Message:
     }
 
 
-def brief(pipeline: Pipeline, uplink: Health, vitals: Vitals, now_ms: int) -> Message:
-    stats = [pipeline.router.stats(name) for name in pipeline.roster.watches]
+def brief(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus, now_ms: int) -> Message:
+    stats = [pipeline.router.stats(name) for name in pipeline.registry.watches]
     links = pipeline.router.links().values()
     return {
         "v": wire.VERSION,
         "online": True,
         "t": now_ms,
-        "started": vitals.started_ms,
-        **gist(pipeline, uplink, vitals),
+        "started": loop_status.started_ms,
+        **summary(pipeline, uplink, loop_status),
         "frames": sum(stat.frames for stat in stats),
         "rejected": sum(stat.rejected for stat in stats) + sum(link.rejected for link in links),
-        "dropped": sum(vitals.dropped.values()),
+        "dropped": sum(loop_status.dropped.values()),
         "pending": uplink.pending,
         "refused": uplink.refused,
     }
 
 
 def full(
-    config: Config, pipeline: Pipeline, uplink: Health, vitals: Vitals, now_ms: int
+    config: Config, pipeline: Pipeline, uplink: Health, loop_status: LoopStatus, now_ms: int
 ) -> Message:
     sources, streams = {}, {}
     for name, link in pipeline.router.links().items():
-        sources[name] = pipeline.roster.links[name].state_map(now_ms) | {
+        sources[name] = pipeline.registry.links[name].state_map(now_ms) | {
             "up": link.up,
             "reason": link.reason,
-            "dropped": vitals.dropped.get(name, 0),
+            "dropped": loop_status.dropped.get(name, 0),
             "rejected": link.rejected,
             "rejected_reason": link.rejected_reason,
             "counters": dict(link.counters),
         }
-    for name, watch in pipeline.roster.watches.items():
+    for name, watch in pipeline.registry.watches.items():
         stats = pipeline.router.stats(name)
         streams[name] = watch.state_map(now_ms) | {
             "source": watch.config.source,
@@ -83,7 +83,7 @@ def full(
             "rejected": stats.rejected,
             "rejected_reason": stats.reason,
         }
-    return brief(pipeline, uplink, vitals, now_ms) | {
+    return brief(pipeline, uplink, loop_status, now_ms) | {
         "id": config.agent.id,
         "pid": os.getpid(),
         "upstream": {
@@ -92,26 +92,26 @@ def full(
             "reason": uplink.reason,
             "protocol": uplink.protocol,
         },
-        "commands_dropped": vitals.commands_dropped,
+        "commands_dropped": loop_status.commands_dropped,
         "recordings_dropped": pipeline.recorder.dropped,
-        "checkpoints_set_aside": pipeline.keeper.files.set_aside,
+        "checkpoints_set_aside": pipeline.checkpointer.files.set_aside,
         "source": sources,
         "stream": streams,
     }
 
 
-def _problems(pipeline: Pipeline, uplink: Health, vitals: Vitals) -> list[str]:
+def _problems(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus) -> list[str]:
     """What keeps the agent from doing its job. A machine in alarm is not one of them."""
-    problems = [*vitals.troubles.values(), uplink.problem]
+    problems = [*loop_status.troubles.values(), uplink.problem]
     if uplink.reason or not uplink.link:
         problems.append(f"upstream: {uplink.reason or 'not connected yet'}")
-    problems += [pipeline.keeper.scribe.problem, pipeline.recorder.scribe.problem]
+    problems += [pipeline.checkpointer.writer.problem, pipeline.recorder.writer.problem]
     for name, link in pipeline.router.links().items():
-        if not link.up and pipeline.roster.links[name].life.state != "shelved":
+        if not link.up and pipeline.registry.links[name].life.state != "shelved":
             problems.append(f"{name}: {link.reason or 'not connected yet'}")
     problems += [f"{name}: {fault}" for name, (_, fault) in pipeline.faults.items()]
-    unused = pipeline.roster.historian.problems
+    unused = pipeline.registry.history.problems
     if unused:
-        waiting = {w.config.name for w in pipeline.roster.watches.values() if w.life.learning}
+        waiting = {w.config.name for w in pipeline.registry.watches.values() if w.life.learning}
         problems += [f"{name}: {problem}" for name, problem in unused.items() if name in waiting]
     return [problem for problem in problems if problem]

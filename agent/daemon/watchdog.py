@@ -3,7 +3,7 @@
 import logging
 import threading
 
-from agent.daemon.notify import Notifier
+from agent.daemon.sd_notify import Notifier
 
 log = logging.getLogger(__name__)
 

@@ -45,8 +45,16 @@ class Detector:
     """
 
     __slots__ = (
-        "_chance", "_done", "_headroom", "_mode_column", "_mode_now", "_modes", "_waiting",
-        "_waiting_held", "_waiting_rows", "channels",
+        "_done",
+        "_headroom",
+        "_mode_column",
+        "_mode_now",
+        "_modes",
+        "_tie_breaker",
+        "_waiting",
+        "_waiting_held",
+        "_waiting_rows",
+        "channels",
     )  # fmt: skip
 
     def __init__(

@@ -10,7 +10,7 @@ from agent.alarms import wire
 from agent.config.model import Broker
 from agent.mqtt.connection import Connection
 from agent.plant.fleet import Fleet, as_line, subscriptions
-from agent.plant.memory import Memory, folder_for
+from agent.plant.session_store import SessionStore, folder_for
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ class Listener:
     ) -> None:
         self._url, self._out, self._as_json = broker.url, out, as_json
         self._gateways = gateways
-        self._memory = Memory(folder_for(broker.url, session)) if session else None
+        self._memory = SessionStore(folder_for(broker.url, session)) if session else None
         self._fleet = Fleet(self._memory.load() if self._memory else None)
         self._ended: queue.SimpleQueue[OSError | None] = queue.SimpleQueue()
         self._connection = Connection(

@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
 from agent.replay.axis import label_rows, label_times
-from agent.replay.outline import Band, Outline
+from agent.replay.downsample import Band, Outline
 from agent.replay.report import period, sentence, verdict
 from agent.replay.run import Replay
 from agent.text import printable

@@ -13,7 +13,7 @@ from agent.config.model import Stream
 from agent.detect.engine import Trace
 from agent.recordings import Recording
 from agent.recordings.streams import learn_from_history, stream_blocks
-from agent.replay.outline import Outline
+from agent.replay.downsample import Outline
 
 _MOST_KEPT = 40
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from agent.config.model import Config
 from agent.detect.arrays import Floats
-from agent.store.ration import Ration
+from agent.store.background_writer import BackgroundWriter
+from agent.store.rate_limit import RateLimit
 from agent.store.recordings_folder import RecordingsFolder, file_name
-from agent.store.scribe import Scribe
 from agent.streams.messages import Frames
 
 FRAMES_AFTER = 100
@@ -35,13 +35,13 @@ def frames_before(config: Config) -> int:
 
 
 class _Ring:
-    __slots__ = ("_count", "_table", "names", "rations")
+    __slots__ = ("_count", "_table", "names", "rate_limits")
 
     def __init__(self, names: tuple[str, ...], length: int) -> None:
         self.names = names
         self._table = np.empty((length, 1 + len(names)))
         self._count = 0
-        self.rations: dict[str, Ration] = {}
+        self.rate_limits: dict[str, RateLimit] = {}
         """By cause, so that a link that comes and goes cannot use up those of a real fault."""
 
     def add(self, times_ms: list[int], rows: Floats) -> None:
@@ -65,7 +65,7 @@ class _Ring:
 
 
 @dataclass(slots=True)
-class _Take:
+class _Recording:
     file: str
     names: tuple[str, ...]
     table: Floats
@@ -78,14 +78,14 @@ class Recorder:
     """A recording is written at once, in case the power goes too, and again when it is complete."""
 
     def __init__(self, folder: Path) -> None:
-        self.scribe = Scribe("a flight recording")
-        self.unwritten: dict[str, _Take] = {}
+        self.writer = BackgroundWriter("a flight recording")
+        self.unwritten: dict[str, _Recording] = {}
         """By file. Call `pump` soon again while there are any."""
         self.dropped = 0
         self._folder = RecordingsFolder(folder)
         self._limit = self._length = 0
         self._rings: dict[str, _Ring] = {}
-        self._takes: dict[str, _Take] = {}
+        self._recordings: dict[str, _Recording] = {}
         self._failed_at = 0.0
 
     def configure(self, config: Config) -> None:
@@ -105,7 +105,7 @@ class Recorder:
                 return
             ring = self._rings[frames.stream] = _Ring(frames.config.names, self._length)
         ring.add(frames.times_ms, frames.rows)
-        if self._takes and (take := self._takes.get(frames.stream)):
+        if self._recordings and (take := self._recordings.get(frames.stream)):
             block = np.column_stack([frames.times_ms, frames.rows])[: take.wanted]
             take.table = np.concatenate([take.table, block])
             take.wanted -= len(block)
@@ -117,50 +117,52 @@ class Recorder:
     ) -> None:
         """Call it before `add` for the block that raised the alarm, and pass that block."""
         ring = self._rings.get(stream)
-        if not self._length or stream in self._takes or (ring is None and block is None):
+        if not self._length or stream in self._recordings or (ring is None and block is None):
             return
         if ring is None:
             assert block is not None
             ring = self._rings[stream] = _Ring(block.config.names, self._length)
-        ration = ring.rations.setdefault(cause, Ration(_AT_ONCE, _THEN_EVERY))
-        if len(self.unwritten) > 2 * len(self._rings) or not ration.take(now):
+        rate_limit = ring.rate_limits.setdefault(cause, RateLimit(_AT_ONCE, _THEN_EVERY))
+        if len(self.unwritten) > 2 * len(self._rings) or not rate_limit.take(now):
             self.dropped += 1
             return
         up_to_alarm = sum(time <= time_ms for time in block.times_ms) if block else 0
         name = file_name(stream, cause, time_ms)
-        take = _Take(name, ring.names, ring.table(), up_to_alarm + FRAMES_AFTER, now + LONGEST_WAIT)
-        self._takes[stream] = self.unwritten[name] = take
+        take = _Recording(
+            name, ring.names, ring.table(), up_to_alarm + FRAMES_AFTER, now + LONGEST_WAIT
+        )
+        self._recordings[stream] = self.unwritten[name] = take
 
     def forget(self, stream: str) -> None:
         """The stream is gone, or has other channels now."""
         self._rings.pop(stream, None)
-        if stream in self._takes:
+        if stream in self._recordings:
             self._finish(stream)
 
     def sweep(self, now: float) -> None:
-        if failures := self.scribe.failures():
+        if failures := self.writer.failures():
             self.dropped += len(failures)
             self._failed_at = now
         elif now > self._failed_at + _REPORT_FAILURE_FOR:
-            self.scribe.problem = ""  # the next write, which would tell, may be months away
-        for stream in [stream for stream, take in self._takes.items() if take.deadline <= now]:
+            self.writer.problem = ""  # the next write, which would tell, may be months away
+        for stream in [stream for stream, take in self._recordings.items() if take.deadline <= now]:
             self._finish(stream)
 
     def pump(self) -> None:
-        for _ in range(min(len(self.unwritten), _IN_FLIGHT - self.scribe.waiting)):
+        for _ in range(min(len(self.unwritten), _IN_FLIGHT - self.writer.waiting)):
             self._write_next()
 
     def close(self) -> None:
         self.sweep(float("inf"))
         while self.unwritten:
             self._write_next()
-        self.scribe.finish()
+        self.writer.finish()
 
     def _finish(self, stream: str) -> None:
-        take = self._takes.pop(stream)
+        take = self._recordings.pop(stream)
         self.unwritten[take.file] = take
 
     def _write_next(self) -> None:
         take = self.unwritten.pop(next(iter(self.unwritten)))
         job = partial(self._folder.save, take.file, take.names, take.table, self._limit)
-        self.scribe.submit(take.file, job)
+        self.writer.submit(take.file, job)

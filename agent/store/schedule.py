@@ -1,6 +1,6 @@
 """When a checkpoint is worth the wear on an SD card."""
 
-from agent.store.ration import Ration
+from agent.store.rate_limit import RateLimit
 
 FIRST_GAP = 15.0
 LONGEST_GAP = 2 * 3600.0
@@ -20,7 +20,7 @@ class Schedule:
     def __init__(self, now: float, *, learning: bool) -> None:
         self.due = now + (FIRST_GAP if learning else LONGEST_GAP)
         self._began = now
-        self._hurries = Ration(_HURRIES_AT_ONCE, _HURRY_EVERY)
+        self._hurries = RateLimit(_HURRIES_AT_ONCE, _HURRY_EVERY)
         self._hurried = False
         self._weight = 1.0
 

@@ -54,7 +54,7 @@ class LiveStream:
     @property
     def has_read(self) -> bool:
         """Whether a usable value has ever come, in this run or before."""
-        return bool(self._frames or self.times or self.silence.rhythm.gaps)
+        return bool(self._frames or self.times or self.silence.report_gaps.gaps)
 
     def emit(self, row: list[float], held: list[bool] | None, at: float) -> None:
         if held is not None:
@@ -89,11 +89,11 @@ class LiveStream:
         if listening:
             silence.review(now)
         if validity.runs:
-            validity.review(now, silence.rhythm.longest_gap)
+            validity.review(now, silence.report_gaps.longest_gap)
         if not (self.standing or silence.silent or validity.invalid) and listening:
             return ()
         if validity.invalid:
-            silence.rhythm.skip_gap()
+            silence.report_gaps.skip_gap()
         if (silence.whole or not listening) and isinstance(self.assembler, Clocked):
             self.assembler.pause()
         changes = (

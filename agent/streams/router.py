@@ -5,12 +5,12 @@ from math import inf
 from typing import Any
 
 from agent.config.model import Config, Stream
-from agent.streams import saved
+from agent.streams import input_state
 from agent.streams.assembly import Clocked, next_beat
 from agent.streams.devices import is_device_label
-from agent.streams.feed import Feed
 from agent.streams.live import LiveStream
 from agent.streams.messages import Condition, Delivery, Frames, LinkStats, StreamStats
+from agent.streams.source_streams import SourceStreams
 
 __all__ = ["Condition", "Frames", "Router"]
 
@@ -23,7 +23,7 @@ class Router:
         self._config = config
         self._ready: list[LiveStream] = []
         self._feeds = {
-            name: Feed(source, config.streams_of(name), self._ready)
+            name: SourceStreams(source, config.streams_of(name), self._ready)
             for name, source in config.sources.items()
         }
         streams = config.streams.values()
@@ -86,7 +86,7 @@ class Router:
 
     def headings(self) -> dict[str, list[str]]:
         """By source. A device may send its CSV heading only once, so a change needs saving."""
-        return saved.headings(self._feeds)
+        return input_state.headings(self._feeds)
 
     def rejections(self) -> list[tuple[str, int, str]]:
         """Stream or source, count and latest reason of what was rejected since the last call."""
@@ -138,11 +138,11 @@ class Router:
 
         Standing conditions are not in it. Whoever reported them knows best, and calls `assume`.
         """
-        return saved.snapshot(self._feeds)
+        return input_state.snapshot(self._feeds)
 
     def restore(self, snapshot: object) -> None:
         """Raises ValueError, and changes nothing, if the snapshot is damaged or too new."""
-        saved.restore(snapshot, self._feeds, self.adopt)
+        input_state.restore(snapshot, self._feeds, self.adopt)
 
     def _running(self) -> list[LiveStream]:
         return [stream for feed in self._feeds.values() for stream in feed.streams.values()]

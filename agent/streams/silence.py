@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf
 
 from agent.config.model import Stream
-from agent.streams.rhythm import MARGIN, Rhythm
+from agent.streams.report_gaps import MARGIN, ReportGaps
 
 NO_COLUMNS: frozenset[int] = frozenset()
 SHORTEST_LIMIT = 60.0
@@ -20,7 +20,7 @@ class Silence:
     __slots__ = (
         "_all_at", "_any_at", "_channels_due", "_config", "_counted_from", "_fixed", "_heard_at",
         "_least", "_listening_since", "_own", "_poll", "_raised_at", "_reviewed_at", "_shortest",
-        "carried", "rhythm", "silent", "whole",
+        "carried", "report_gaps", "silent", "whole",
     )  # fmt: skip
 
     def __init__(self, config: Stream, poll: float | None) -> None:
@@ -34,7 +34,7 @@ class Silence:
         """As `_listening_since`, for each channel's own silence."""
         self.carried = _NOTHING_CARRIED
         """What `unheard` gave before a restart."""
-        self.rhythm = Rhythm()
+        self.report_gaps = ReportGaps()
         self.silent = NO_COLUMNS
         self.whole = False
         """Whether the stream as a whole is silent."""
@@ -48,10 +48,10 @@ class Silence:
         if self._fixed is not None:
             return self._fixed
         if self._poll is not None:
-            return max(SHORTEST_LIMIT, MARGIN * self._poll, self.rhythm.limit)
+            return max(SHORTEST_LIMIT, MARGIN * self._poll, self.report_gaps.limit)
         # A device that sends on change has no rhythm, however regular it has been so far.
-        rhythmic = self.rhythm.is_known and self._config.every is None
-        return max(SHORTEST_LIMIT if rhythmic else PATIENT_LIMIT, self.rhythm.limit)
+        rhythmic = self.report_gaps.is_known and self._config.every is None
+        return max(SHORTEST_LIMIT if rhythmic else PATIENT_LIMIT, self.report_gaps.limit)
 
     def heard_all(self, at: float) -> None:
         self._all_at = self._any_at = at
@@ -77,7 +77,7 @@ class Silence:
         def resumed(since: float, heard: float) -> float:
             return now if after_break is None or heard >= since else min(now, since + after_break)
 
-        self.rhythm.skip_gap()
+        self.report_gaps.skip_gap()
         if self._listening_since == inf:
             self._begin(now)
             return
@@ -120,13 +120,13 @@ class Silence:
             if self._any_at <= self._raised_at and limit < inf:
                 return
             if self._fixed is None:
-                self.rhythm.note_outage(self._any_at - self._raised_at)
+                self.report_gaps.note_outage(self._any_at - self._raised_at)
             self.assume(NO_COLUMNS)
             self._listening_since, self._counted_from = now, [now] * len(self._own)
         if now - max(self._any_at, self._listening_since) > limit:
             self.assume(frozenset(range(len(self._own))))
             self._raised_at = self._any_at
-            self.rhythm.skip_gap()
+            self.report_gaps.skip_gap()
         elif self.silent or now >= self._channels_due:
             self.silent = frozenset(c for c in range(len(self._own)) if self._is_silent(c, now))
             self._channels_due = min(self._quiet_since(c) + own for c, own in enumerate(self._own))

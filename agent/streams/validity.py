@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from agent.streams.relapses import Relapses
+from agent.streams.chatter import Chatter
 from agent.streams.silence import NO_COLUMNS
 
 SHORTEST_RUN = 3.0
@@ -24,14 +24,14 @@ class _Run:
 
 
 class Validity:
-    __slots__ = ("_on_a_port", "_relapses", "invalid", "needed", "runs")
+    __slots__ = ("_chatter", "_on_a_port", "invalid", "needed", "runs")
 
     def __init__(self, needed: int, on_a_port: bool) -> None:
         self.needed = needed
         self.runs: dict[int, _Run] = {}
         self.invalid = NO_COLUMNS
         self._on_a_port = on_a_port
-        self._relapses = Relapses()
+        self._chatter = Chatter()
 
     def bad(self, column: int, at: float, reason: str, *, unreadable: bool = False) -> None:
         run = self.runs.get(column) or self.runs.setdefault(column, _Run(at))
@@ -43,10 +43,10 @@ class Validity:
             run.good += 1
             if column not in self.invalid:
                 del self.runs[column]
-            elif run.good >= GOOD_TO_CLEAR * self._relapses.factor:
+            elif run.good >= GOOD_TO_CLEAR * self._chatter.factor:
                 del self.runs[column]
                 self.invalid -= {column}
-                self._relapses.cleared(at)
+                self._chatter.cleared(at)
 
     def absent(self, column: int, at: float) -> None:
         """A payload that can be read ends a run of those that cannot, whichever fields it has."""
@@ -61,7 +61,7 @@ class Validity:
         broken = {c for c, run in self.runs.items() if self._is_a_fault(run, now, longest_gap)}
         if broken - self.invalid:
             if not self.invalid:
-                self._relapses.raised(now)
+                self._chatter.raised(now)
             self.invalid |= broken
 
     def since(self) -> float:

@@ -1,1 +1,1 @@
-"""From an event to the plant: the outbox on disk, and the publisher that empties it."""
+"""Publishing to the plant's broker: the outbox's events, retained states, and their mirrors."""

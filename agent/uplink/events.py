@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from agent.mqtt.connection import Connection
-from agent.uplink.contents import Entry
-from agent.uplink.outbox import Outbox
+from agent.outbox.contents import Entry
+from agent.outbox.outbox import Outbox
 
 RETRY_REFUSED_AFTER = 2.0
 

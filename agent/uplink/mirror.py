@@ -8,8 +8,8 @@ from agent.alarms.describe import describe
 from agent.config.model import Broker
 from agent.mqtt.session import Will
 from agent.mqtt.topics import topic
-from agent.uplink.contents import Entry
-from agent.uplink.courier import Courier
+from agent.outbox.contents import Entry
+from agent.uplink.client import UplinkClient
 from agent.uplink.discovery import announcements
 
 
@@ -22,7 +22,7 @@ class Mirror:
         self._units: dict[str, Mapping[str, str] | None] = {}
         will = Will(self._status_topic, _json(wire.OFFLINE))
         # With one colon this would be the client id of a source named "json".
-        self.courier = Courier(broker, f"driftbell-{agent_id}::json", will)
+        self.client = UplinkClient(broker, f"driftbell-{agent_id}::json", will)
 
     def copy_of(self, entry: Entry) -> tuple[str, bytes]:
         alarm = wire.decode(entry.payload)
@@ -31,13 +31,13 @@ class Mirror:
         return topic(self._id, "json", "alarm", entry.stream), _json(message)
 
     def set_status(self, status: bytes) -> None:
-        self.courier.retain(self._status_topic, _json(wire.decode(status)))
+        self.client.retain(self._status_topic, _json(wire.decode(status)))
 
     def set_state(self, stream: str, packed: bytes) -> None:
         """Empty `packed` removes the stream."""
         if self._home_assistant and not (packed and stream in self._units):
             for config_topic, config in announcements(self._id, stream).items():
-                self.courier.retain(config_topic, config if packed else b"")
+                self.client.retain(config_topic, config if packed else b"")
         payload = b""
         if packed:
             state = wire.decode(packed)
@@ -46,7 +46,7 @@ class Mirror:
             payload = _json(state | {"gateway": self._id, "stream": stream, "text": text})
         else:
             self._units.pop(stream, None)
-        self.courier.retain(topic(self._id, "json", "state", stream), payload)
+        self.client.retain(topic(self._id, "json", "state", stream), payload)
 
 
 def _json(message: Mapping[str, Any]) -> bytes:

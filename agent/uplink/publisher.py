@@ -9,11 +9,11 @@ from agent.alarms import wire
 from agent.config.model import Agent, Upstream
 from agent.mqtt.session import Will
 from agent.mqtt.topics import topic
-from agent.uplink.contents import Entry
-from agent.uplink.courier import Courier
+from agent.outbox.contents import Entry
+from agent.outbox.outbox import Outbox
+from agent.uplink.client import UplinkClient
 from agent.uplink.events import EventSender
 from agent.uplink.mirror import Mirror
-from agent.uplink.outbox import Outbox
 
 DRAIN_FOR = 2.0
 
@@ -43,27 +43,27 @@ class Publisher:
     ) -> None:
         self._id, self._outbox = agent.id, outbox
         outbox.set_limit(agent.outbox_limit)
-        self._main = Courier(
+        self._main = UplinkClient(
             upstream.broker,
             f"driftbell-{agent.id}",
             Will(topic(agent.id, "status"), wire.encode(wire.OFFLINE)),
             events=EventSender(outbox, self._copies),
             commands=(topic(agent.id, "cmd"), on_command) if upstream.commands else None,
         )
-        self._couriers = [self._main]
+        self._clients = [self._main]
         self._mirror = None
         if upstream.json_mirror or upstream.home_assistant:
             self._mirror = Mirror(upstream.broker, agent.id, upstream.home_assistant)
-            self._couriers.append(self._mirror.courier)
+            self._clients.append(self._mirror.client)
 
     def start(self) -> None:
-        for courier in self._couriers:
-            courier.connection.start()
+        for client in self._clients:
+            client.connection.start()
 
     def stop(self) -> None:
         deadline = time.monotonic() + DRAIN_FOR
-        for courier in self._couriers:
-            courier.stop(deadline)
+        for client in self._clients:
+            client.stop(deadline)
 
     def flush(self) -> None:
         """Send what has been recorded in the outbox."""
@@ -83,7 +83,7 @@ class Publisher:
             self._mirror.set_status(packed)
 
     def reply(self, reply: Mapping[str, Any]) -> None:
-        self._main.notices.reply(topic(self._id, "reply"), wire.encode(reply))
+        self._main.retained.reply(topic(self._id, "reply"), wire.encode(reply))
         self.flush()
 
     def health(self) -> Health:
@@ -91,11 +91,11 @@ class Publisher:
         self._outbox.mend()
         return Health(
             link=self._main.up,
-            reason=next((c.trouble for c in self._couriers if c.trouble), ""),
+            reason=next((c.trouble for c in self._clients if c.trouble), ""),
             protocol=self._main.connection.protocol,
             pending=self._outbox.pending,
             lost=self._outbox.lost,
-            refused=sum(c.refused + c.notices.dropped_replies for c in self._couriers),
+            refused=sum(c.refused + c.retained.dropped_replies for c in self._clients),
             problem=self._outbox.problem,
         )
 

@@ -13,9 +13,9 @@ from agent.alarms import wire
 from agent.alarms.point import DAMAGE
 from agent.alarms.watch import Watch
 from agent.config.model import Channel, Stream
+from agent.outbox.outbox import Outbox
 from agent.store.checkpoints import seal, serialise, unseal
 from agent.streams.router import Router
-from agent.uplink.outbox import Outbox
 from benchmarks.fuzz.devices import CONFIG
 from benchmarks.fuzz.people import ALARM, ROOT
 from benchmarks.fuzz.target import as_file, target

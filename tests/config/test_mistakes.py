@@ -4,7 +4,7 @@ from itertools import product
 
 import pytest
 
-from agent.config.limits import MAX_FILE_BYTES
+from agent.config.caps import MAX_FILE_BYTES
 from agent.config.load import KEYS, ConfigError, load, parse
 from agent.streams.router import Router
 

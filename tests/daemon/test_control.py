@@ -6,7 +6,7 @@ import stat
 import msgpack
 
 from agent.cli.main import main
-from agent.daemon.desk import REMOTE_BURST
+from agent.daemon.command_queue import REMOTE_BURST
 from tests.support.pump import mqtt_toml
 
 CMD, REPLY = "driftbell/gw1/cmd", "driftbell/gw1/reply"

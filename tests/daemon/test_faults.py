@@ -155,12 +155,12 @@ def test_a_bad_config_ends_the_start_with_exit_code_2(tmp_path):
 
 def test_a_thread_that_dies_is_reported(tmp_path, broker):
     breakage = """
-from agent.store.scribe import Scribe
-Scribe._work = lambda self: 1 / 0
+from agent.store.background_writer import BackgroundWriter
+BackgroundWriter._work = lambda self: 1 / 0
 """
     with breakable(tmp_path, broker, breakage) as daemon:
         daemon.command("shelve", "pump")
-        problem = "internal error: the thread scribe has died"
+        problem = "internal error: the thread writer has died"
         daemon.wait(lambda: problem in daemon.status()["problems"], "the report")
         assert "ZeroDivisionError" in daemon.log()
 

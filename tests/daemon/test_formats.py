@@ -8,8 +8,8 @@ import sys
 
 import msgpack
 
+from agent.outbox.outbox import Outbox
 from agent.store.checkpoints import unseal
-from agent.uplink.outbox import Outbox
 from tests.store.make_fixture import STREAMS
 from tests.support.daemon import ROOT
 from tests.support.pump import FAULT, Pump, mqtt_toml

@@ -4,14 +4,14 @@ import os
 
 import pytest
 
-from agent.daemon.logs import BURST, REFILL_SECONDS, RationedHandler, is_journal
+from agent.daemon.logs import BURST, REFILL_SECONDS, RateLimitedHandler, is_journal
 
 
-class Journal:
+class Database:
     def __init__(self):
         self.now = 0.0
         self._stream = io.StringIO()
-        self.handler = RationedHandler(self._stream, journal=True, clock=lambda: self.now)
+        self.handler = RateLimitedHandler(self._stream, journal=True, clock=lambda: self.now)
         self.log = logging.Logger("test")
         self.log.addHandler(self.handler)
 
@@ -21,7 +21,7 @@ class Journal:
 
 @pytest.fixture
 def journal():
-    return Journal()
+    return Database()
 
 
 def test_lines_have_a_priority_and_a_device_cannot_forge_one(journal):

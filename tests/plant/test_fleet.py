@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from agent.alarms import wire
 from agent.plant import fleet as fleet_module
 from agent.plant.fleet import Fleet, as_line
-from agent.plant.memory import Memory
 from agent.plant.sequence import Sequence
+from agent.plant.session_store import SessionStore
 from tests.support.messages import alarm, state
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "listen-v1"
@@ -105,7 +105,7 @@ def test_memory_opens_version_1_and_leaves_a_newer_file_alone(tmp_path):
     shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
     (tmp_path / "cut.json").write_text('{"v": 1, "gat')
     (tmp_path / "next.json").write_text('{"v": 2}')
-    memory = Memory(tmp_path)
+    memory = SessionStore(tmp_path)
     assert {name: sequence.last for name, sequence in memory.load().items()} == {"gw1": 42}
     memory.save("next", Sequence([(1, 1)]))
     assert (tmp_path / "next.json").read_text() == '{"v": 2}'

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from agent.config.model import Agent, Broker, Upstream
+from agent.outbox.outbox import Outbox
 from agent.plant.fleet import Fleet, subscriptions
-from agent.uplink.outbox import Outbox
 from agent.uplink.publisher import Publisher
 from tests.support.broker import Mosquitto
 from tests.support.messages import alarm

@@ -6,10 +6,10 @@ from matplotlib.image import imread
 
 from agent.detect.engine import Trace
 from agent.recordings import open_recording
-from agent.replay.choice import stream_from_columns, with_settings
-from agent.replay.outline import Outline
+from agent.replay.downsample import Outline
 from agent.replay.plot import picture
 from agent.replay.run import Replay
+from agent.replay.stream_choice import stream_from_columns, with_settings
 
 
 def drawn(path, learn, context=()):

@@ -56,7 +56,7 @@ def test_what_led_up_to_the_alarm_is_written_at_once_and_the_rest_within_an_hour
     for now, expected in ((1, 50), (2, 50), (LONGEST_WAIT, 60)):
         recorder.sweep(now)
         recorder.pump()
-        recorder.scribe.finish()
+        recorder.writer.finish()
         assert len(read(next(tmp_path.iterdir()))[0]) == expected
         recorder.add(block(*pump.frames(5)))
 
@@ -92,7 +92,7 @@ def test_a_cause_that_chatters_is_rationed_and_leaves_room_for_another(tmp_path)
         recorder.add(block(*pump.frames(FRAMES_AFTER)))
         recorder.begin("pump", cause, number, now=number)
         recorder.pump()
-        recorder.scribe.finish()
+        recorder.writer.finish()
     recorder.close()
     causes = sorted(path.stem.rpartition("_")[2] for path in tmp_path.iterdir())
     assert (causes, recorder.dropped) == (["change"] + ["stale"] * 4, 16)

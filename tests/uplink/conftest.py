@@ -1,15 +1,7 @@
 import pytest
 
 from agent.config.model import Agent, Broker, Upstream
-from agent.uplink.outbox import Outbox
 from agent.uplink.publisher import Publisher
-
-
-@pytest.fixture
-def outbox(tmp_path):
-    box = Outbox(tmp_path, 1000)
-    yield box
-    box.close()
 
 
 @pytest.fixture

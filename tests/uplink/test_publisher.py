@@ -1,6 +1,6 @@
 import msgpack
 
-from agent.uplink import events, notices
+from agent.uplink import events, retained
 from tests.support.broker import Mosquitto
 from tests.support.messages import alarm, state
 from tests.support.relay import Relay
@@ -63,7 +63,7 @@ def test_an_event_stays_until_its_acknowledgement_comes(broker, outbox, publish)
 
 
 def test_a_denied_publish_is_reported_kept_and_not_overtaken(outbox, publish, monkeypatch, caplog):
-    for module in (events, notices):
+    for module in (events, retained):
         monkeypatch.setattr(module, "RETRY_REFUSED_AFTER", 0.02)
     with Mosquitto(acl=f"topic read #\ntopic write {ALARMS}fan\n") as broker:
         plant, publisher = broker.client("#"), publish(broker.port)
@@ -142,6 +142,6 @@ def test_commands_are_subscribed_to_only_when_enabled(publish):
 def test_replies_that_cannot_be_sent_are_capped_and_counted(publish):
     with Mosquitto(started=False) as broker:
         publisher = publish(broker.port)
-        for _ in range(notices.MOST_REPLIES + 5):
+        for _ in range(retained.MOST_REPLIES + 5):
             publisher.reply({"ok": True})
         assert publisher.health().refused == 5
