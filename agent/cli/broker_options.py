@@ -5,8 +5,8 @@ import dataclasses
 from pathlib import Path
 
 from agent.config.load import parse_broker
-from agent.config.model import Broker
 from agent.config.secrets import read_password
+from agent.config.sources import Broker
 
 
 def add_login_arguments(parser: argparse.ArgumentParser) -> None:

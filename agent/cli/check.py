@@ -7,7 +7,8 @@ from pathlib import Path
 from agent.alarms.describe import span
 from agent.cli.host_checks import obstacles, unusable_certificates
 from agent.config.load import ConfigError, load
-from agent.config.model import DEFAULT_PATH, Config, MqttSource, SerialSource, SourceConfig, Stream
+from agent.config.model import DEFAULT_PATH, Config, Stream
+from agent.config.sources import MqttSource, SerialSource, SourceConfig
 from agent.detect.detector import memory_needed
 from agent.detect.durations import Duration
 from agent.store.recorder import frames_before

@@ -2,7 +2,8 @@
 
 import os
 
-from agent.config.model import Broker, Config, MqttSource
+from agent.config.model import Config
+from agent.config.sources import Broker, MqttSource
 from agent.config.table import Problem
 from agent.mqtt.tls import TlsFileError, context_for
 

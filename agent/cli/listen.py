@@ -6,7 +6,7 @@ import signal
 import sys
 
 from agent.cli.broker_options import add_login_arguments, broker_from
-from agent.config.model import Broker
+from agent.config.sources import Broker
 from agent.plant.listener import Listener
 from agent.text import printable
 

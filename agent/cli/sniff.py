@@ -9,8 +9,8 @@ from typing import Any, get_args
 
 from agent.cli.broker_options import add_login_arguments, broker_from
 from agent.config import values
-from agent.config.model import Parity, SerialLine
 from agent.config.source_table import SERIAL_KEYS
+from agent.config.sources import Parity, SerialLine
 from agent.config.topics import STAR_IS_NO_WILDCARD
 from agent.sniff.capture import CaptureError, capture_port, capture_topic
 from agent.sniff.formats import guess_port

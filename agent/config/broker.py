@@ -9,8 +9,8 @@ from urllib.parse import unquote, urlsplit
 
 from agent.config import values
 from agent.config.caps import MAX_PASSWORD_BYTES
-from agent.config.model import Broker
 from agent.config.secrets import read_credential, read_password
+from agent.config.sources import Broker
 from agent.config.table import Keys, Table
 
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}

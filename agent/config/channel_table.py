@@ -4,7 +4,8 @@ from collections import Counter
 from typing import Any, get_args
 
 from agent.config import values
-from agent.config.model import Aggregate, Channel, Register, RegisterTable, RegisterType, WordOrder
+from agent.config.model import Aggregate, Channel
+from agent.config.register_table import REGISTER_KEYS, take_register
 from agent.config.table import Keys, Table
 from agent.detect.settings import MOST_CHANNELS
 
@@ -26,15 +27,9 @@ _COMMON: Keys = {
     "aggregate": values.one_of(get_args(Aggregate)),
     "stale_after": values.duration_or_never,
 }
-_REGISTER: Keys = {
-    "register": values.whole(0, 65535),
-    "table": values.one_of(get_args(RegisterTable)),
-    "type": values.one_of(get_args(RegisterType)),
-    "word_order": values.one_of(get_args(WordOrder)),
-}
 SERIAL_CHANNEL_KEYS: Keys = {"path": values.field, **_COMMON}
 MQTT_CHANNEL_KEYS: Keys = {"topic": values.topic, **SERIAL_CHANNEL_KEYS}
-MODBUS_CHANNEL_KEYS: Keys = {**_REGISTER, **_COMMON}
+MODBUS_CHANNEL_KEYS: Keys = {**REGISTER_KEYS, **_COMMON}
 
 
 def channel_tables(stream: Table) -> dict[str, Table]:
@@ -75,7 +70,7 @@ def read_channel(name: str, table: Table, keys: Keys, format: str, aggregate: st
     if format in ("json", "msgpack"):
         keys = {**keys, "path": values.path}
     found: dict[str, Any] = {"aggregate": aggregate, **table.read(keys)}
-    register = _take_register(table, found)
+    register = take_register(table, found)
     if format == "modbus":
         table.require("register", "100")
     if format == "number":
@@ -85,15 +80,3 @@ def read_channel(name: str, table: Table, keys: Keys, format: str, aggregate: st
     if found.get("min", -float("inf")) >= found.get("max", float("inf")):
         table.refuse("min", "must be below max")
     return Channel(name=name, register=register, **found)
-
-
-def _take_register(table: Table, found: dict[str, Any]) -> Register | None:
-    given = {key: found.pop(key) for key in _REGISTER if key in found}
-    if "register" not in given:
-        return None
-    register = Register(given.pop("register"), **given)
-    if register.table in ("coil", "discrete"):
-        table.forbid(("type", "word_order"), f"has no effect on a {register.table}, which is a bit")
-    elif register.address + register.words > 65536:
-        table.refuse("register", f"a {register.type} here would end past the last register")
-    return register

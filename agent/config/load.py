@@ -15,7 +15,8 @@ from agent.config.caps import (
     MAX_WILDCARDS,
 )
 from agent.config.encoding import FALLBACK, read_text
-from agent.config.model import Agent, Broker, Config, MqttSource, SourceConfig, Stream, Upstream
+from agent.config.model import Agent, Config, Stream, Upstream
+from agent.config.sources import Broker, MqttSource, SourceConfig
 from agent.config.syntax import parse_toml
 from agent.config.table import Keys, Problem, Reading, Table
 from agent.text import printable
@@ -34,6 +35,7 @@ _UPSTREAM_KEYS: Keys = {
     "commands": values.boolean,
     "json_mirror": values.boolean,
     "home_assistant": values.boolean,
+    "trends": values.duration("1s", "1d"),
 }
 KEYS: dict[str, Keys] = {
     "[agent]": _AGENT_KEYS,

@@ -2,25 +2,20 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from agent.config.formats import Format
+from agent.config.limits import Limits
+from agent.config.sources import Broker, Register, SourceConfig
 from agent.detect.durations import Duration
 
-Format = Literal["json", "number", "msgpack", "keyvalue", "csv", "bridge", "modbus"]
 Severity = Literal["low", "medium", "high", "critical"]
 Aggregate = Literal["last", "mean", "rms"]
-Parity = Literal["none", "even", "odd"]
-RegisterTable = Literal["holding", "input", "coil", "discrete"]
-RegisterType = Literal[
-    "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64"
-]
-WordOrder = Literal["high_first", "low_first"]
 
 DEFAULT_PATH = Path("/etc/driftbell/config.toml")
 NEVER = Duration(float("inf"))
-_ONE_SECOND, _FIVE_SECONDS = Duration(1), Duration(5)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,25 +26,8 @@ class Agent:
     """In events."""
     recorder_limit: int = 20_000_000
     """In bytes; 0 switches the flight recorder off."""
-
-
-@dataclass(frozen=True, slots=True)
-class Broker:
-    host: str = "127.0.0.1"
-    port: int = 1883
-    tls: bool = False
-    verify: bool = True
-    ca_file: Path | None = None
-    cert_file: Path | None = None
-    key_file: Path | None = None
-    username: str | None = None
-    password: str | None = field(default=None, repr=False)
-
-    @property
-    def url(self) -> str:
-        """The address without credentials, fit for a log."""
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+    timezone: str | None = None
+    """None: the gateway's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,61 +36,7 @@ class Upstream:
     commands: bool = False
     json_mirror: bool = False
     home_assistant: bool = False
-
-
-@dataclass(frozen=True, slots=True)
-class SerialLine:
-    port: str
-    baud: int = 115200
-    data_bits: int = 8
-    parity: Parity = "none"
-    stop_bits: int = 1
-    dtr: bool = True
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class _Source:
-    name: str
-    link_after: Duration = _FIVE_SECONDS
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class SerialSource(_Source):
-    line: SerialLine
-    format: Format = "keyvalue"
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class MqttSource(_Source):
-    broker: Broker = Broker()
-    format: Format = "json"
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class ModbusSource(_Source):
-    """Modbus RTU where there is a `line`, and otherwise Modbus TCP."""
-
-    line: SerialLine | None = None
-    host: str = ""
-    port: int = 502
-    poll: Duration = _ONE_SECOND
-    timeout: Duration = _ONE_SECOND
-    format: Format = "modbus"
-
-
-SourceConfig = SerialSource | MqttSource | ModbusSource
-
-
-@dataclass(frozen=True, slots=True)
-class Register:
-    address: int
-    table: RegisterTable = "holding"
-    type: RegisterType = "uint16"
-    word_order: WordOrder = "high_first"
-
-    @property
-    def words(self) -> int:
-        return int(self.type[-2:]) // 16
+    trends: Duration | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -132,6 +56,9 @@ class Channel:
     counter: bool = False
     aggregate: Aggregate = "last"
     stale_after: Duration | None = None
+    limits: Limits | None = None
+    detect: bool = True
+    """False: nothing is learned about it, and only its limits can raise an alarm."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -164,6 +91,9 @@ class Stream:
     severity: Severity = "medium"
     accept_after: Duration | None = None
     history: Path | None = None
+    follow: bool = True
+    timezone: str | None = None
+    """The agent's."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -189,7 +119,7 @@ class Stream:
         columns = [
             [c.name, c.path, c.topic or self.topic, float(c.scale), float(c.offset)]
             + [c.counter, c.aggregate]
-            + ([r.address, r.table, r.type, r.word_order] if (r := c.register) else [])
+            + (c.register.origin() if c.register else [])
             for c in self.channels
         ]
         every = self.every and f"{self.every.seconds:.3f}s"
@@ -204,7 +134,8 @@ class Stream:
         learn = f"{self.learn.seconds:.3f}s" if isinstance(self.learn, Duration) else self.learn
         learning = [learn, self.history and self.history.name, sorted(self.context), self.mode]
         method = [self.method, self.bet, self.rule, self.window, self.significance]
-        recipe = json.dumps([self.origin(), learning, method])
+        unlearned = [channel.name for channel in self.channels if not channel.detect]
+        recipe = json.dumps([self.origin(), learning, method, *filter(None, [unlearned])])
         return hashlib.sha256(recipe.encode()).hexdigest()[:16]
 
 

@@ -6,7 +6,8 @@ from urllib.parse import urlsplit
 
 from agent.config import values
 from agent.config.broker import BROKER_KEYS, host, take_broker
-from agent.config.model import (
+from agent.config.format_table import MQTT_FORMAT_KEYS, SERIAL_FORMAT_KEYS, take_options
+from agent.config.sources import (
     Broker,
     ModbusSource,
     MqttSource,
@@ -17,8 +18,6 @@ from agent.config.model import (
 )
 from agent.config.table import Keys, Table
 
-MQTT_FORMATS = ("json", "number", "msgpack", "keyvalue", "csv")
-SERIAL_FORMATS = (*MQTT_FORMATS, "bridge")
 MODBUS_BAUD = 9600
 
 
@@ -54,8 +53,8 @@ _LINE: Keys = {
     "dtr": values.boolean,
 }
 _POLLING: Keys = {"poll": values.duration("10ms", "1d"), "timeout": values.duration("10ms", "1m")}
-SERIAL_KEYS: Keys = {**_COMMON, **_LINE, "format": values.one_of(SERIAL_FORMATS)}
-MQTT_KEYS: Keys = {**_COMMON, **BROKER_KEYS, "format": values.one_of(MQTT_FORMATS)}
+SERIAL_KEYS: Keys = {**_COMMON, **_LINE, **SERIAL_FORMAT_KEYS}
+MQTT_KEYS: Keys = {**_COMMON, **BROKER_KEYS, **MQTT_FORMAT_KEYS}
 RTU_KEYS: Keys = {**_COMMON, **_LINE, **_POLLING}
 TCP_KEYS: Keys = {**_COMMON, "host": host, "port": values.whole(1, 65535), **_POLLING}
 
@@ -65,9 +64,11 @@ def read_source(name: str, table: Table, upstream: Broker) -> SourceConfig | Non
     kind = table.entries.get("type")
     if kind == "serial":
         found = _read(table, SERIAL_KEYS)
+        found["options"] = take_options(table, found)
         return SerialSource(name=name, line=_take_line(table, found), **found)
     if kind == "mqtt":
         found = _read(table, MQTT_KEYS)
+        found["options"] = take_options(table, found)
         return MqttSource(name=name, broker=take_broker(table, found, upstream), **found)
     if kind == "modbus":
         return _read_modbus(name, table)

@@ -14,16 +14,9 @@ from agent.config.channel_table import (
     channel_tables,
     read_channel,
 )
-from agent.config.model import (
-    Aggregate,
-    ModbusSource,
-    MqttSource,
-    SerialSource,
-    Severity,
-    SourceConfig,
-    Stream,
-)
-from agent.config.source_table import MQTT_FORMATS, SERIAL_FORMATS
+from agent.config.formats import MQTT_FORMATS, SERIAL_FORMATS
+from agent.config.model import Aggregate, Severity, Stream
+from agent.config.sources import ModbusSource, MqttSource, SerialSource, SourceConfig
 from agent.config.table import Keys, Table
 from agent.config.topics import STAR_IS_NO_WILDCARD, wildcards
 from agent.detect import settings

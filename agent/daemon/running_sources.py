@@ -1,6 +1,7 @@
 """The running sources."""
 
-from agent.config.model import Config, ModbusSource, MqttSource
+from agent.config.model import Config
+from agent.config.sources import ModbusSource, MqttSource
 from agent.sources import Source, start_source
 from agent.sources.inbox import Inbox
 

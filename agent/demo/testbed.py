@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from agent.alarms.wire import Message, decode
-from agent.config.model import Broker
+from agent.config.sources import Broker
 from agent.demo.broker import HOST, embedded_broker
 from agent.mqtt.connection import Connection
 from firmware_bridge.simulator import CONTEXT, UNITS

@@ -18,6 +18,7 @@ from agent.detect.durations import Duration
 from agent.detect.engine import Block, Trace
 from agent.detect.event import Cause, Event
 from agent.detect.modes import Modes
+from agent.detect.normal import Normal
 from agent.detect.settings import (
     DEFAULT_TOLERANCE,
     LEAST_LEARNING,
@@ -254,6 +255,11 @@ class Detector:
         """What is doubtful about what was learned, in plain words."""
         named = self._mode_column is not None
         return tuple((self._settled() if named else self._modes).warnings(named=named))
+
+    def normal(self) -> dict[str, Normal]:
+        """For each channel, the band that is expected now. All NaN while learning."""
+        found = self._settled().normal(0.0 if self._mode_column is None else self._mode_now)
+        return {name: found.get(name, Normal()) for name in self.channels}
 
     def snapshot(self) -> dict[str, Any]:
         """The whole state, as values that msgpack can store."""

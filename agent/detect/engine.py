@@ -7,6 +7,7 @@ import numpy as np
 
 from agent.detect.arrays import Floats, Mask
 from agent.detect.event import Event
+from agent.detect.normal import Normal
 from agent.detect.settings import Settings
 
 
@@ -44,6 +45,9 @@ class Engine(Protocol):
 
     def configure(self, settings: Settings) -> None:
         """Take a new tolerance or false-alarm budget."""
+
+    def normal(self) -> dict[str, Normal]:
+        """Of each watched channel."""
 
     @property
     def level(self) -> float: ...

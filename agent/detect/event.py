@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Kind = Literal["raised", "updated", "cleared", "accepted"]
-Cause = Literal["change", "stuck", "stale", "invalid", "link"]
+Cause = Literal["change", "stuck", "drift", "limit", "test", "stale", "invalid", "link"]
 Direction = Literal["up", "down", "erratic", "stuck"]
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from agent.detect.calibration import Calibration
 from agent.detect.engine import Block
 from agent.detect.event import Cause, Event
+from agent.detect.normal import Normal
 from agent.detect.settings import LEAST_LEARNING, MOST_MODES, Settings
 
 _ENOUGH_FOR_A_MODE = 200
@@ -106,6 +107,10 @@ class Modes:
     @property
     def level(self) -> float:
         return max((c.engine.level for c in self.calibrations.values() if c.engine), default=0.0)
+
+    def normal(self, mode: float) -> dict[str, Normal]:
+        calibration = self.calibrations.get(mode)
+        return calibration.engine.normal() if calibration and calibration.engine else {}
 
     def warnings(self, *, named: bool) -> list[str]:
         found = []

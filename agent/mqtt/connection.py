@@ -11,7 +11,7 @@ from typing import Any
 
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from agent.config.model import Broker
+from agent.config.sources import Broker
 from agent.mqtt import reasons
 from agent.mqtt.packets import MAX_PACKET
 from agent.mqtt.retry import Retry

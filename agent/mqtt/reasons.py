@@ -5,7 +5,7 @@ import ssl
 
 from paho.mqtt.reasoncodes import ReasonCode
 
-from agent.config.model import Broker
+from agent.config.sources import Broker
 from agent.mqtt.packets import ProtocolError
 from agent.text import printable
 

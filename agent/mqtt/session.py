@@ -16,7 +16,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from agent.config.model import Broker
+from agent.config.sources import Broker
 from agent.mqtt import reasons
 from agent.mqtt.packets import Message, Splitter
 from agent.mqtt.tls import context_for

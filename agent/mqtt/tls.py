@@ -2,7 +2,7 @@
 
 import ssl
 
-from agent.config.model import Broker
+from agent.config.sources import Broker
 from agent.text import printable
 
 

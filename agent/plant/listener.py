@@ -7,7 +7,7 @@ import time
 from typing import TextIO
 
 from agent.alarms import wire
-from agent.config.model import Broker
+from agent.config.sources import Broker
 from agent.mqtt.connection import Connection
 from agent.plant.fleet import Fleet, as_line, subscriptions
 from agent.plant.session_store import SessionStore, folder_for

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from agent.config.model import Broker, SerialLine
+from agent.config.sources import Broker, SerialLine
 from agent.decode.payload import MAX_PAYLOAD
 from agent.mqtt.connection import Connection
 from agent.sources.serial_port import explain, open_port, read_chunks

@@ -5,7 +5,8 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from agent.config.model import Agent, Broker, SerialLine
+from agent.config.model import Agent
+from agent.config.sources import Broker, SerialLine
 from agent.config.topics import check_filter, wildcards
 from agent.detect.settings import MOST_CHANNELS
 from agent.sniff.fields import Field, fields_of

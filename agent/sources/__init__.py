@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Protocol
 
-from agent.config.model import MqttSource, SerialSource, SourceConfig, Stream
+from agent.config.model import Stream
+from agent.config.sources import MqttSource, SerialSource, SourceConfig
 from agent.sources.inbox import Inbox
 
 

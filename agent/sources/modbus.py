@@ -4,7 +4,8 @@ import contextlib
 import time
 from collections.abc import Iterable
 
-from agent.config.model import ModbusSource, Stream
+from agent.config.model import Stream
+from agent.config.sources import ModbusSource
 from agent.decode.payload import Unanswered, Unusable
 from agent.sources.inbox import Queue
 from agent.sources.modbus_client import Client, Refused

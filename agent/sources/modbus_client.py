@@ -11,7 +11,7 @@ from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
 
-from agent.config.model import ModbusSource
+from agent.config.sources import ModbusSource
 from agent.decode.payload import Unanswered, Unusable
 from agent.sources.registers import Read
 from agent.sources.serial_port import open_port

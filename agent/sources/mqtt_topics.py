@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from agent.config.model import MqttSource, Stream
+from agent.config.model import Stream
+from agent.config.sources import MqttSource
 from agent.config.topics import without_overlap
 from agent.decode.payload import TOO_LARGE, Unusable
 from agent.mqtt.connection import Connection

@@ -4,7 +4,8 @@ import struct
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from agent.config.model import Channel, Register
+from agent.config.model import Channel
+from agent.config.sources import Register
 
 MOST_A_READ = 120
 """The protocol allows 125 registers; some devices allow a few less."""

@@ -12,7 +12,7 @@ from typing import Any
 
 import serial
 
-from agent.config.model import SerialLine, SerialSource
+from agent.config.sources import SerialLine, SerialSource
 from agent.decode.bridge import BridgeFramer
 from agent.decode.formats import framer_for
 from agent.sources.inbox import Queue

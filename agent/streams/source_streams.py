@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from agent.config.model import ModbusSource, SourceConfig, Stream
+from agent.config.model import Stream
+from agent.config.sources import ModbusSource, SourceConfig
 from agent.config.topics import matched_levels
 from agent.decode.csv_format import CsvDecoder
 from agent.decode.formats import DECODERS

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from agent.config.model import Broker
+from agent.config.sources import Broker
 from agent.mqtt import reasons
 from agent.mqtt.connection import Connection
 from agent.mqtt.session import Will

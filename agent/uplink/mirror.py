@@ -5,7 +5,7 @@ from typing import Any
 
 from agent.alarms import wire
 from agent.alarms.describe import describe
-from agent.config.model import Broker
+from agent.config.sources import Broker
 from agent.mqtt.session import Will
 from agent.mqtt.topics import topic
 from agent.outbox.contents import Entry

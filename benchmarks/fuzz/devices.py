@@ -9,7 +9,7 @@ import numpy as np
 from cobs import cobs
 
 from agent.config.load import parse
-from agent.config.model import Broker, SerialLine
+from agent.config.sources import Broker, SerialLine
 from agent.decode.formats import DECODERS, framer_for
 from agent.decode.numbers import to_mode, to_number
 from agent.decode.paths import parse_path, path_getter

@@ -7,7 +7,8 @@ import pytest
 
 from agent.cli.main import main
 from agent.config.load import KEYS, ConfigError, load, parse, parse_broker
-from agent.config.model import Broker, Channel, SerialLine
+from agent.config.model import Channel
+from agent.config.sources import Broker, SerialLine
 from agent.detect.durations import Duration
 
 ROOT = Path(__file__).parents[2]
@@ -116,7 +117,7 @@ def test_only_a_change_of_meaning_relearns(change, relearns):
 
 
 def test_the_manual_has_every_key_and_no_other():
-    manual = (ROOT / "docs" / "configuration.md").read_text(encoding="utf-8")
+    manual = "\n".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
     tables = re.findall(r"(?m)^\| Key \|.*\n((?:\|.*\n)+)", manual)
     cells = [row.split("|")[1] for table in tables for row in table.splitlines()]
     assert set(re.findall(r"`(\w+)`", " ".join(cells))) == {key for k in KEYS.values() for key in k}

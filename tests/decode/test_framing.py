@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agent.config.source_table import SERIAL_FORMATS
+from agent.config.formats import SERIAL_FORMATS
 from agent.decode.formats import framer_for
 from agent.decode.payload import MAX_LINE, Unusable
 from firmware_bridge.frame import encode

@@ -1,6 +1,6 @@
 import pytest
 
-from agent.config.model import Broker
+from agent.config.sources import Broker
 from agent.mqtt.connection import Connection
 from tests.support.waiting import wait_until
 

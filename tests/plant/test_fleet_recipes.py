@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from agent.config.model import Agent, Broker, Upstream
+from agent.config.model import Agent, Upstream
+from agent.config.sources import Broker
 from agent.outbox.outbox import Outbox
 from agent.plant.fleet import Fleet, subscriptions
 from agent.uplink.publisher import Publisher

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.config.load import parse
-from agent.config.model import Broker, SerialLine
+from agent.config.sources import Broker, SerialLine
 from agent.sniff.formats import guess_payloads, guess_port
 from agent.sniff.report import broker_report, port_report
 from firmware_bridge.frame import encode

@@ -4,7 +4,8 @@ from math import isnan
 
 import pytest
 
-from agent.config.model import Channel, Register
+from agent.config.model import Channel
+from agent.config.sources import Register
 from agent.sources.registers import plan_reads
 from tests.sources.modbus_server import ModbusServer
 from tests.sources.running import Running

@@ -1,6 +1,7 @@
 import pytest
 
-from agent.config.model import Agent, Broker, Upstream
+from agent.config.model import Agent, Upstream
+from agent.config.sources import Broker
 from agent.uplink.publisher import Publisher
 
 

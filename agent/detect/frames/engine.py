@@ -7,6 +7,7 @@ from agent.detect.buffer import Sample
 from agent.detect.conformal.scaling import Scaler
 from agent.detect.engine import Block
 from agent.detect.event import Event
+from agent.detect.frames.band import normal_of
 from agent.detect.frames.decision import Decision
 from agent.detect.frames.explain import explain
 from agent.detect.frames.fitting import fit_scorer
@@ -15,6 +16,7 @@ from agent.detect.frames.regression import MOST_LAGS
 from agent.detect.frames.report import Report, cleared, event_of, stuck_events
 from agent.detect.frames.stuck import Repeats
 from agent.detect.frames.views import Views
+from agent.detect.normal import Normal
 from agent.detect.settings import Settings
 
 REVIEW = 32
@@ -55,6 +57,9 @@ class RobustEngine:
 
     def configure(self, settings: Settings) -> None:
         self.judge.configure(settings)
+
+    def normal(self) -> dict[str, Normal]:
+        return normal_of(self.recent[-1], self.scaler, self.scorer, self.judge, self.names)
 
     @property
     def level(self) -> float:

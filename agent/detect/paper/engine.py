@@ -12,6 +12,7 @@ from agent.detect.conformal.pvalues import ABSENT, BINS, Ranker
 from agent.detect.conformal.scaling import Scaler
 from agent.detect.engine import Block
 from agent.detect.event import Event, Kind
+from agent.detect.normal import BAND, Normal
 from agent.detect.paper.bets import (
     Bet,
     BetaBet,
@@ -85,6 +86,17 @@ class PaperEngine:
         self.settings = settings
         if isinstance(self.rule, Cusum):
             self.rule.threshold = math.log(settings.false_alarm_every)
+
+    def normal(self) -> dict[str, Normal]:
+        scaler, context = self.scaler, self.settings.context
+        channels = zip(
+            self.settings.channels, scaler.centre, scaler.scale, scaler.seen, strict=True
+        )
+        return {
+            name: Normal(float(centre - BAND * scale), float(centre + BAND * scale), float(scale))
+            for name, centre, scale, seen in channels
+            if seen and name not in context
+        }
 
     @property
     def level(self) -> float:
