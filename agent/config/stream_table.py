@@ -44,6 +44,7 @@ STREAM_KEYS: Keys = {
     "severity": values.one_of(get_args(Severity)),
     "accept_after": values.duration(),
     "history": values.text,
+    "follow": values.boolean,
     **_DETECTOR,
 }
 SERIAL_STREAM_KEYS: Keys = {
