@@ -108,11 +108,16 @@ class Connection:
         """How many more unanswered publishes the broker allows."""
         return self._session.receive_maximum - len(self._published) if self._session else 0
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False) -> int:
-        """Send at QoS 1, from on_turn only. A lost connection forgets it: nothing is resent."""
+    @property
+    def unsent_bytes(self) -> int:
+        return self._session.unsent_bytes if self._session else 0
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False, qos: int = 1) -> int:
+        """Send, from on_turn only. A lost connection forgets it: nothing is resent."""
         assert self._session is not None
-        packet_id = self._session.client.publish(topic, payload, qos=1, retain=retain).mid
-        self._published[packet_id] = topic
+        packet_id = self._session.client.publish(topic, payload, qos, retain).mid
+        if qos:
+            self._published[packet_id] = topic
         return packet_id
 
     def _run(self) -> None:

@@ -3,9 +3,12 @@
 Each has a new paho client, so paho never holds a message over to send it again later.
 """
 
+import fcntl
 import select
 import socket
 import ssl
+import sys
+import termios
 from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -94,6 +97,12 @@ class Session:
     @property
     def caught_up(self) -> bool:
         return not self._readable.poll(0)
+
+    @property
+    def unsent_bytes(self) -> int:
+        """What the kernel holds that the broker's machine has not confirmed yet."""
+        count = fcntl.ioctl(self.fileno(), termios.TIOCOUTQ, bytes(4))
+        return int.from_bytes(count, sys.byteorder)
 
     def open(self, will: Will | None, keepalive: int) -> None:
         broker, client = self._broker, self.client

@@ -11,6 +11,7 @@ from agent.mqtt.connection import Connection
 from agent.mqtt.session import Will
 from agent.uplink.events import EventSender
 from agent.uplink.retained import RetainedSender
+from agent.uplink.side import SideSender
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +29,11 @@ class UplinkClient:
         self.up = False
         self.refused = 0
         self.retained = RetainedSender()
+        self.side = SideSender()
         self._down_reason = f"connecting to {reasons.address(broker)}"
         self._denied_commands = ""
         self._address, self._will = reasons.address(broker), will
-        self._senders: list[EventSender | RetainedSender] = [self.retained]
+        self._senders: list[EventSender | RetainedSender | SideSender] = [self.retained, self.side]
         self._has_events = events is not None
         if events is not None:
             self._senders.insert(0, events)
@@ -58,6 +60,11 @@ class UplinkClient:
     def retain(self, topic: str, payload: bytes) -> None:
         if self.retained.retain(topic, payload):
             self.connection.wake()
+
+    def send(self, topic: str, payload: bytes, *, qos: int) -> None:
+        """Queue a side message, at QoS 0 or 1. `side.dropped` counts those that found no room."""
+        self.side.add(topic, payload, qos)
+        self.connection.wake()
 
     def stop(self, deadline: float) -> None:
         """Send what is waiting, if that can be done by `deadline`, and then say offline."""
