@@ -1,4 +1,4 @@
-"""The JSON copies of alarms, state and status, under driftbell/<id>/json/."""
+"""The JSON copies of what the gateway publishes, under driftbell/<id>/json/."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -29,6 +29,10 @@ class Mirror:
         text = describe(alarm, self._units.get(entry.stream))
         message = alarm | {"gateway": self._id, "stream": entry.stream, "text": text}
         return topic(self._id, "json", "alarm", entry.stream), _json(message)
+
+    def send(self, kind: str, stream: str, message: Mapping[str, Any], qos: int) -> None:
+        payload = _json({**message, "gateway": self._id, "stream": stream})
+        self.client.send(topic(self._id, "json", kind, stream), payload, qos=qos)
 
     def set_status(self, status: bytes) -> None:
         self.client.retain(self._status_topic, _json(wire.decode(status)))

@@ -82,6 +82,12 @@ class Publisher:
         if self._mirror is not None:
             self._mirror.set_status(packed)
 
+    def send_trend(self, stream: str, trend: Mapping[str, Any]) -> None:
+        self._send("trend", stream, trend, qos=0)
+
+    def send_frames(self, stream: str, frames: Mapping[str, Any]) -> None:
+        self._send("frames", stream, frames, qos=1)
+
     def reply(self, reply: Mapping[str, Any]) -> None:
         self._main.retained.reply(topic(self._id, "reply"), wire.encode(reply))
         self.flush()
@@ -98,6 +104,11 @@ class Publisher:
             refused=sum(c.refused + c.retained.dropped_replies for c in self._clients),
             problem=self._outbox.problem,
         )
+
+    def _send(self, kind: str, stream: str, message: Mapping[str, Any], qos: int) -> None:
+        self._main.send(topic(self._id, kind, stream), wire.encode(message), qos=qos)
+        if self._mirror is not None:
+            self._mirror.send(kind, stream, message, qos)
 
     def _copies(self, entry: Entry) -> list[tuple[str, bytes]]:
         copies = [(topic(self._id, "alarm", entry.stream), entry.payload)]
