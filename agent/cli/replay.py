@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--tolerance", type=float, metavar="SD", help="how small a change to ignore")
     add("--method", choices=METHODS)
+    add(
+        "--no-follow", action="store_true", help="keep normal as it was learned, through slow drift"
+    )
+    add("--timezone", type=_zone, metavar="NAME", help="the plant's, such as Europe/Berlin")
 
     add = parser.add_argument_group("how to read the file; each is found if left out").add_argument
     add("--time", metavar="COLUMN", help='the time column, or "none"')
@@ -92,6 +97,11 @@ def _stream(args: argparse.Namespace, recording: Recording) -> Stream:
         stream = stream_choice.narrowed(configured, channels, context, args.mode)
     else:
         stream = stream_choice.stream_from_columns(recording, channels, context, args.mode)
+    stream = replace(
+        stream,
+        timezone=args.timezone or stream.timezone,
+        follow=stream.follow and not args.no_follow,
+    )
     return stream_choice.with_settings(
         stream, {key: getattr(args, key) for key in _SETTINGS}, recording
     )
@@ -154,6 +164,19 @@ def _rows_or_time(text: str) -> int | Duration:
         return int(text) if text.replace("_", "").isdigit() else Duration.parse(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(f"give a number of rows or a duration: {error}") from None
+
+
+def _zone(name: str) -> str:
+    import difflib
+    import zoneinfo
+
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        close = difflib.get_close_matches(name, zoneinfo.available_timezones(), n=1)
+        hint = f"did you mean {close[0]}?" if close else "give a name such as Europe/Berlin"
+        raise argparse.ArgumentTypeError(f"there is no time zone {name!r}: {hint}") from None
+    return name
 
 
 def _picture(text: str) -> Path:

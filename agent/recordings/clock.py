@@ -10,6 +10,7 @@ from agent.decode.times import parse_time
 from agent.recordings.cells import Kind, require_column, sounds_like_time, words_of
 from agent.recordings.dates import (
     find_order,
+    names_zone,
     read_moment,
     read_time_of_day,
     readings_of,
@@ -38,6 +39,8 @@ class Clock:
     """A row's time in milliseconds. None where the file has no times, or does not give the unit."""
     dated: bool = False
     """Whether the times count from 1970, and not from some start of their own."""
+    zoned: bool = False
+    """Whether they are true instants. If not, they are local times, read as if UTC."""
 
 
 def find_clock(
@@ -91,7 +94,8 @@ def _written(table: Table, column: int, hours: list[int], order: str | None) -> 
     if order is None and not all("" in readings_of(moment.date) for moment in moments):
         rows = ((line, row) for line, row in table.look_ahead() if len(row) > max(columns))
         order = find_order((line, written(row)) for line, row in rows)
-    return Clock(columns, lambda row: read_moment(written(row), order or ""), dated=True)
+    zoned = 2 * sum(names_zone(written(row)) for row in table.sample) > len(moments)
+    return Clock(columns, lambda row: read_moment(written(row), order or ""), True, zoned)
 
 
 def _run_together(column: int) -> Callable[[list[str]], int | None]:
@@ -110,7 +114,9 @@ def _counted(column: int, name: str, values: list[float], spelling: Spelling) ->
     # millis() passes 3 x 10^8 in its fourth day, which as Unix seconds would be 1979.
     scales = (1e3, 1e6, 1e9) if unit_ms == 1 else (1, 1e3, 1e6, 1e9)
     if any(_EPOCH_SECONDS[0] < middle / scale < _EPOCH_SECONDS[1] for scale in scales):
-        return Clock((column,), lambda row: _in_range(parse_time(spelling.read(row[column]))), True)
+        return Clock(
+            (column,), lambda row: _in_range(parse_time(spelling.read(row[column]))), True, True
+        )
     # Seconds since a start can be of the same size as a spreadsheet's days, but pass more quickly.
     step = statistics.median([abs(b - a) for a, b in itertools.pairwise(values)] or [0])
     is_on_the_hour = step < 1 and all(abs(24 * v - round(24 * v)) < 1e-3 for v in values)

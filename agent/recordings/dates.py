@@ -36,6 +36,9 @@ _MOMENT = re.compile(
     r"|[a-zä]{3,9}\.?[-/ ]+[0-9]{1,2}[-/ ,]+[0-9]{2,4})"
     rf"(?:[\st,_@-]+{_CLOCK})?"
 )
+_ZONE = re.compile(
+    r"[0-9 ](?:z|utc|gmt)(?: [0-9]{4})?$|[:t][0-9]{2}[^-+]*[-+][0-9]{2}(?::?[0-9]{2})?$"
+)
 _YEAR_LAST = re.compile(r"([a-z]{3} +[0-9]{1,2}) ([0-9:]{8})(?: [a-z]{3,5})? ([0-9]{4})$")
 
 
@@ -66,6 +69,11 @@ def read_moment(cell: str, order: str) -> int | None:
     readings = readings_of(moment.date)
     day = readings.get("") or readings.get(order)
     return None if day is None else parse_time(f"{day}T{moment.clock or '00:00'}")
+
+
+def names_zone(cell: str) -> bool:
+    """Whether it ends in UTC or an offset. A name such as CST fits several zones."""
+    return _ZONE.search(cell.strip(" \t[]'").lower()) is not None
 
 
 def read_time_of_day(cell: str) -> int | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,9 +36,17 @@ class Options:
     skip_lines: int = 0
 
 
-class Block(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Frames, a row each."""
+
     times_ms: NDArray[np.int64] | None
     rows: NDArray[np.float64]
+    held: NDArray[np.bool_] | None = None
+    """Which values are carried over from an earlier frame. None where none is."""
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.times_ms, self.rows))
 
 
 @dataclass(frozen=True, slots=True)

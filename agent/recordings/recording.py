@@ -46,6 +46,7 @@ class Recording:
         clock = self._clock = find_clock(table, self._kinds, self._spellings, options)
         self.timed = clock.read is not None
         self.dated = clock.dated
+        self.zoned = clock.zoned
         self.time_column = table.names[clock.columns[0]] if clock.columns else None
         self.columns = tuple(n for at, n in enumerate(table.names) if at not in clock.columns)
         if self.time_column and not self.timed:

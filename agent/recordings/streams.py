@@ -49,6 +49,17 @@ def learn_from_history(
     return detector
 
 
+def history_problem(stream: Stream) -> str:
+    """Why the stream's `history` file cannot be opened or lacks a column; empty if all is well."""
+    assert stream.history is not None
+    try:
+        with open_recording(stream.history) as recording:
+            stream_blocks(recording, stream)
+    except RecordingError as error:
+        return str(error)
+    return ""
+
+
 def _column_for(recording: Recording, channel: Channel) -> tuple[str, Channel]:
     """The column's name, and the channel with only the steps that are still to be taken."""
     path = (channel.path or "").replace('"', "")
