@@ -14,10 +14,12 @@ COMMANDS = {
     "replay": "run the detector over a recording",
     "demo": "watch a simulated heat pump fail",
     "listen": "print the alarms that reach a broker",
+    "board": "show every gateway and its alarms in a browser",
     "status": "say whether the running agent is working",
     "ack": "acknowledge a stream's alarm",
     "shelve": "silence a stream for a while",
     "accept": "take a stream's present behaviour as the new normal",
+    "test": "send a test alarm to the plant, and say how far it got",
 }
 
 

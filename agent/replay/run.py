@@ -47,10 +47,12 @@ class Replay:
     def run(self) -> Iterator[list[Alarm]]:
         """The alarms of each block of rows; mostly none."""
         step_ms = 1000 * (self.stream.every.seconds if self.stream.every else 1)
-        for times_ms, rows in self._blocks:
+        for block in self._blocks:
+            times_ms, rows = block.times_ms, block.rows
             if times_ms is None:
                 times_ms = ((self.frames + np.arange(len(rows))) * step_ms).astype(np.int64)
-            alarms = [self._renumbered(a) for a in self.watch.feed(times_ms.tolist(), rows)]
+            found = self.watch.feed(times_ms.tolist(), rows, block.held)
+            alarms = [self._renumbered(alarm) for alarm in found]
             in_alarm = self._tally(alarms, len(rows))
             if self.outline is not None:
                 self.outline.add(times_ms, rows, self._traces, in_alarm)
