@@ -14,11 +14,12 @@ DEFAULT_SHELF = "1h"
 _LONGEST_SHELF_DAYS = 30
 _LONGEST_ID = 64
 _KEYS = {
-    "status": (),
+    "status": ("stream",),
     "ack": ("stream",),
     "shelve": ("stream", "for"),
     "unshelve": ("stream",),
     "accept": ("stream",),
+    "test": ("stream",),
 }
 
 
@@ -52,7 +53,7 @@ def parse(fields: dict[str, Any]) -> Command:
             raise Refused(f'{verb} takes no "{printable(key, 40)}"')
     if "id" in fields and not _is_id(fields["id"]):
         raise Refused(f'"id" must be a whole number, or text of at most {_LONGEST_ID} characters')
-    if verb == "status":
+    if verb == "status" and "stream" not in fields:
         return Command(verb)
     stream = fields.get("stream")
     if not isinstance(stream, str) or not stream:

@@ -9,10 +9,13 @@ from agent.text import printable
 
 _LONGEST_SENTENCE = 600
 _MOST_NAMES = 8
+_VALUE_DIGITS = 4
 _OPENINGS = {"raised": "ALARM", "updated": "UPDATE", "cleared": "CLEARED", "accepted": "ACCEPTED"}
 _STANDING = {
     "change": "{names} changed",
     "stuck": "{names} stopped moving",
+    "limit": "{names} passed a limit",
+    "test": "this is a test, and nothing is wrong",
     "stale": "no data from {names}",
     "invalid": "unusable values from {names}",
     "link": "the link is down",
@@ -20,6 +23,8 @@ _STANDING = {
 _CLEARED = {
     "change": "{names} back to normal",
     "stuck": "{names} moving again",
+    "limit": "{names} back within limits",
+    "test": "the test is over",
     "stale": "data from {names} again",
     "invalid": "usable values from {names} again",
     "link": "the link is up again",
@@ -97,7 +102,9 @@ def _sentence(
 def _move(alarm: Mapping[str, Any], index: int, units: Mapping[str, str]) -> str:
     name, direction = alarm["ch"][index], alarm["dir"][index]
     unit = f" {units[name]}" if units.get(name) else ""
-    was, now = ((alarm.get(key, [])[index:] or [None])[0] for key in ("was", "now"))
+    was, now, limit = ((alarm.get(key, [])[index:] or [None])[0] for key in ("was", "now", "lim"))
+    if alarm["cause"] == "limit":
+        return f"{name} is {_beyond(direction == 'up', now, limit, unit)}"
     if direction == "stuck":
         return f"{name} is stuck" + ("" if now is None else f" at {now:.6g}{unit}")
     verb = {"up": "rose", "down": "fell", "erratic": "turned erratic"}[direction]
@@ -107,6 +114,16 @@ def _move(alarm: Mapping[str, Any], index: int, units: Mapping[str, str]) -> str
         verb = "turned erratic: its spread went" if now >= was else "steadied: its spread went"
     digits = _digits_to_tell_apart(was, now)
     return f"{name} {verb} from {_number(was, digits)} to {_number(now, digits)}{unit}"
+
+
+def _beyond(is_up: bool, now: float, limit: float | None, unit: str) -> str:
+    if limit is None:
+        return f"{'on' if is_up else 'off'}, which is its alarm state"
+    value = _number(now, max(_VALUE_DIGITS, _digits_to_tell_apart(limit, now)))
+    # While another channel changes the alarm, this one may be in its deadband.
+    side = "above" if now > limit else "below"
+    place = side if now != limit and is_up == (now > limit) else "not yet clear of"
+    return f"{value}{unit}, {place} its limit of {limit:.15g}{unit}"
 
 
 def _digits_to_tell_apart(was: float, now: float) -> int:

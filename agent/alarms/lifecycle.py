@@ -10,7 +10,7 @@ from agent.detect.event import Cause
 State = Literal["learning", "normal", "alarm", "acknowledged", "shelved"]
 Trigger = Literal["learned", "relearn", "worse", "calm", "ack", "shelve", "unshelve"]
 
-# "worse" is any raised or updated event, and "calm" is the end of the last standing cause.
+# "worse" is a raised or updated event, and "calm" is the end of the last standing cause.
 # "afresh" is alarm if a cause stands, else learning or normal as the detector is.
 # A trigger that a state does not list leaves it as it is; an operator's command is refused.
 TRANSITIONS: dict[State, dict[Trigger, State | Literal["afresh"]]] = {
@@ -51,12 +51,14 @@ class LifeCycle:
         self._told: dict[str, int] = {}
         """The causes that the plant knows of, with the onset that it was first given."""
 
-    def apply(self, alarm: Alarm) -> list[Alarm]:
+    def apply(self, alarm: Alarm, *, is_worse: bool = True) -> list[Alarm]:
+        """An alarm that is not worse than what stands leaves an acknowledgement in place."""
         cause = alarm.event.cause
         self.changes += 1
         if alarm.event.kind in ("raised", "updated"):
             self.standing[cause] = alarm
-            self._step("worse")
+            if is_worse or self.state != "acknowledged":
+                self._step("worse")
             return [] if self.state == "shelved" else [self._tell(alarm, alarm.time_ms)]
         if self.standing.pop(cause, None) and not self.standing:
             self._step("calm")

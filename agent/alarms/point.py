@@ -10,6 +10,8 @@ from agent.alarms.wire import Message, alarm_map, encode
 from agent.detect.event import Cause, Event
 
 RECORD_VERSION = 1
+TEST_LASTS_MS = 2000
+"""Long enough for the retained state to show it too, which is what Home Assistant acts on."""
 DAMAGE = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 """What restoring a malformed snapshot can raise."""
 
@@ -53,7 +55,17 @@ class Point:
                 return self.life.unshelve(now_ms)
             case "accept":
                 return self.accept(now_ms, "by command")
+            case "test":
+                return self._test(now_ms)
         return []
+
+    def tick(self, now_ms: int) -> list[Alarm]:
+        """What the clock alone brings about: the end of a test, and of shelving."""
+        test = self.life.standing.get("test")
+        is_over = test is not None and abs(now_ms - test.time_ms) >= TEST_LASTS_MS
+        return (self.condition("test", False, now_ms, 0) if is_over else []) + self.life.tick(
+            now_ms
+        )
 
     def accept(self, now_ms: int, reason: str) -> list[Alarm]:
         raise Refused("a source learns nothing: accept is for streams")
@@ -85,3 +97,10 @@ class Point:
         for alarm in point.life.standing.values():
             describe(alarm_map(alarm, point.severity))
         return point
+
+    def _test(self, now_ms: int) -> list[Alarm]:
+        if self.life.state == "shelved":
+            raise Refused("it is shelved, so no alarm would be sent: end the shelving first")
+        earlier = self.condition("test", False, now_ms, 0)
+        alarm = Alarm(Event("raised", "test", 0, 0), now_ms, now_ms)
+        return earlier + self.life.apply(alarm, is_worse=False)

@@ -2,38 +2,41 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
+from heapq import merge
 from typing import Any
 
+import numpy as np
+
 from agent.alarms.alarm import Alarm
-from agent.alarms.point import Point
+from agent.alarms.catch_up import CatchUp
+from agent.alarms.detector_input import detector_columns, detector_config, has_detector
+from agent.alarms.stream_point import StreamPoint
 from agent.alarms.timed_detector import TimedDetector, new_detector
 from agent.alarms.timing import Stopwatch
-from agent.alarms.wire import Message
 from agent.config.model import Stream
 from agent.detect.arrays import Floats, Mask
 from agent.detect.detector import Detector
 from agent.detect.engine import Trace
+from agent.detect.normal import Normal
 
 DETECTED = ("change", "stuck")
-_PROBATION_RANGE = (200, 10_000)
 
 
-class Watch(Point):
-    """A detector, a life cycle, and what it takes to keep the two in step across a crash.
+class Watch(StreamPoint):
+    """A stream with a detector, and what it takes to keep that in step with the life cycle.
 
-    `record()` is small, and saved with every alarm. `snapshot()` is large, and saved rarely, so it
-    may be older. Where the two disagree about a cause, the record holds for a probation of some
-    hundred frames, in which the detector can catch up; after it the detector is believed.
+    `record()` is small, and saved with every alarm. `snapshot()` is large, and saved rarely, so
+    after a crash the detector may have to catch up.
     """
 
     __slots__ = (
+        "_catch_up",
+        "_columns",
         "_on_trace",
-        "_probations",
+        "_skipped",
         "_standing_for",
         "_timed",
         "accepts",
-        "config",
-        "meaning",
     )
 
     def __init__(
@@ -44,13 +47,15 @@ class Watch(Point):
         seed: int = 0,
         on_trace: Callable[[Trace], None] | None = None,
     ) -> None:
-        super().__init__(name, config.severity)
-        self.config = config
-        self.meaning = config.meaning()
+        super().__init__(name, config)
         self.accepts = 0
         self._on_trace = on_trace
-        self._timed = TimedDetector(config, new_detector(config, seed=seed))
-        self._probations: dict[str, int] = {}
+        detected = detector_config(config)
+        self._columns = None if detected is config else detector_columns(config)
+        self._timed = TimedDetector(detected, new_detector(detected, seed=seed))
+        self._catch_up = CatchUp()
+        self._skipped = 0
+        """Frames beyond a limit that learning has left out, and the detector has not counted."""
         self._standing_for = Stopwatch()
         self.life.set_learning(True)
 
@@ -69,31 +74,45 @@ class Watch(Point):
 
     @property
     def progress(self) -> float:
-        """Of learning, from 0 to 1."""
         return self._timed.progress
 
     @property
-    def units(self) -> dict[str, str]:
-        return {channel.name: channel.unit for channel in self.config.channels if channel.unit}
+    def level(self) -> float:
+        return float(self.detector.level)
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = list(self.detector.warnings)
+        if self.learning and self.limits.is_beyond(self.latest):
+            warnings.append("frames beyond a limit are not learned, so learning waits")
+        return warnings
+
+    def normal(self) -> dict[str, Normal]:
+        return super().normal() | self.detector.normal()
 
     def feed(self, times_ms: Sequence[int], rows: Floats, held: Mask | None = None) -> list[Alarm]:
-        """The alarms to publish. They are the same however the frames are grouped."""
-        alarms: list[Alarm] = []
-        while (room := self._room(times_ms)) < len(times_ms):
-            alarms += self._take(
-                times_ms[:room], rows[:room], None if held is None else held[:room]
-            )
-            times_ms, rows, held = (
-                times_ms[room:],
-                rows[room:],
-                None if held is None else held[room:],
-            )
-        return alarms + self._take(times_ms, rows, held) if len(times_ms) else alarms
+        self._hear(rows)
+        if self._columns is not None and held is not None:
+            held = held[:, self._columns]
+        seen = rows if self._columns is None else rows[:, self._columns]
+        if not self.limits.channels:
+            return self._detect(times_ms, seen, held, None)
+        self.limits.frames = self.detector.frames + self._skipped
+        passed, beyond, excused = [], [], []
+        for time_ms, row in zip(times_ms, rows.tolist(), strict=True):
+            passed += self.limits.judge(self.life, time_ms, row)
+            # What a delay excuses, such as a defrost, was never learned and must not be a change.
+            excused.append(self.limits.is_delaying(self.detector.channels))
+            beyond.append(excused[-1] or self.limits.is_beyond(row))
+        if any(excused):
+            seen = np.where(np.array(excused)[:, None], np.nan, seen)
+        found = self._detect(times_ms, seen, held, beyond if any(beyond) else None)
+        return list(merge(passed, found, key=lambda alarm: alarm.event.frame))
 
     def accept(self, now_ms: int, reason: str) -> list[Alarm]:
         frame = max(0, self.detector.frames - 1)
         self._timed.relearn()
-        self._probations.clear()
+        self._catch_up = CatchUp()
         self._standing_for = Stopwatch()
         self.accepts += 1
         self.life.set_learning(True)
@@ -110,16 +129,8 @@ class Watch(Point):
         self._timed.skip_gap()
         self._standing_for.last_ms = None
 
-    def state_map(self, now_ms: int) -> Message:
-        return super().state_map(now_ms) | {
-            "learned": round(self.progress, 2),
-            "level": round(float(self.detector.level), 2),
-            "warnings": list(self.detector.warnings),
-            "units": self.units,
-        }
-
     def record(self) -> dict[str, Any]:
-        return super().record() | {"meaning": self.meaning, "accepts": self.accepts}
+        return super().record() | {"accepts": self.accepts}
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -130,8 +141,7 @@ class Watch(Point):
         }
 
     def restore_record(self, record: dict[str, Any]) -> None:
-        """The first step of a restart. It and the next raise one of DAMAGE on bad input."""
-        self.life = Point.from_record(self.name, record).life
+        super().restore_record(record)
         if record.get("meaning") == self.meaning:
             self.accepts = int(record["accepts"])
 
@@ -142,35 +152,59 @@ class Watch(Point):
         if snapshot["accepts"] < self.accepts:
             return "it was accepted since its checkpoint"
         standing_for = Stopwatch(**snapshot["standing_for"])
-        self._timed = TimedDetector.restore(self.config, snapshot["timed"])
+        self._timed = TimedDetector.restore(self._timed.config, snapshot["timed"])
         self.accepts = snapshot["accepts"]
         self._standing_for = standing_for
         return ""
 
     def start_from(self, learned: Detector) -> None:
         """In place of the second step: a detector that has learned from history."""
-        self._timed = TimedDetector(self.config, learned)
+        self._timed = TimedDetector(self._timed.config, learned)
 
     def reconcile(self, now_ms: int) -> list[Alarm]:
-        """The last step: bring the life cycle and the detector together."""
-        self.life.set_learning(self.detector.learning)
-        alarms = []
+        alarms = super().reconcile(now_ms)
         for cause in DETECTED:
             told, found = self.life.standing.get(cause), self._timed.found.get(cause)
             if told and not found and self.detector.learning:
                 alarms += self.life.withdraw(cause, now_ms, "learning afresh")
-            elif (alarm := told or found) and not (told and found):
-                least, most = _PROBATION_RANGE
-                delay = alarm.event.frame - alarm.event.onset
-                self._probations[cause] = self.detector.frames + max(least, min(most, 4 * delay))
-        if self.life.standing.get("change") is None or "change" in self._probations:
+            else:
+                self._catch_up.begin(cause, told, found, self.detector.frames)
+        if self.life.standing.get("change") is None or "change" in self._catch_up.probations:
             self._standing_for = Stopwatch()
         return alarms
 
+    def _detect(
+        self, times_ms: Sequence[int], rows: Floats, held: Mask | None, beyond: list[bool] | None
+    ) -> list[Alarm]:
+        """In pieces, each up to the next frame at which something is to be decided."""
+        alarms: list[Alarm] = []
+        start = 0
+        while start < (stop := len(times_ms)):
+            if beyond and self.learning:
+                stop = next((at for at in range(start, stop) if beyond[at] != beyond[start]), stop)
+            if beyond and self.learning and beyond[start]:
+                self._skip(stop - start)
+            else:
+                piece = slice(start, stop := min(stop, start + self._room(times_ms[start:stop])))
+                flags = None if held is None else held[piece]
+                alarms += map(self._renumbered, self._take(times_ms[piece], rows[piece], flags))
+            start = stop
+        return alarms
+
+    def _skip(self, count: int) -> None:
+        self._skipped += count
+        self._timed.skip_gap()
+        if self._on_trace:
+            self._on_trace(Trace.blank(count))
+
+    def _renumbered(self, alarm: Alarm) -> Alarm:
+        frame, onset = (n + self._skipped for n in (alarm.event.frame, alarm.event.onset))
+        return replace(alarm, event=replace(alarm.event, frame=frame, onset=onset))
+
     def _room(self, times_ms: Sequence[int]) -> int:
         room = self._timed.room(times_ms)
-        if self._probations:
-            room = min(room, max(1, min(self._probations.values()) - self.detector.frames))
+        if probations := self._catch_up.probations:
+            room = min(room, max(1, min(probations.values()) - self.detector.frames))
         if self.config.accept_after is not None:
             # With no alarm yet the stopwatch is at zero, so one raised in this piece is due later.
             period_ms = 1000 * self.config.accept_after.seconds
@@ -178,24 +212,24 @@ class Watch(Point):
         return room
 
     def _take(self, times_ms: Sequence[int], rows: Floats, held: Mask | None) -> list[Alarm]:
-        life, detector = self.life, self._timed.detector
+        life, detector, catch_up = self.life, self._timed.detector, self._catch_up
         found = self._timed.feed(times_ms, rows, held, self._on_trace)
         if life.learning and not detector.learning:
             life.set_learning(False)
-        if not (found or life.standing or self._probations):
+        if not (found or life.standing or catch_up.probations):
             return found
         alarms, timed_from = [], 0
         for alarm in found:
-            event = alarm.event
-            was_on_probation = self._probations.pop(event.cause, None) is not None
-            if was_on_probation and event.kind == "raised" and event.cause in life.standing:
-                continue  # the plant knows already
+            if (news := catch_up.news(life, alarm)) is None:
+                continue
+            event = news.event
             if event.cause == "change" and event.kind != "updated":
                 self._standing_for = Stopwatch()
                 timed_from = max(0, len(times_ms) - (detector.frames - event.frame))
-            alarms += life.apply(alarm)
-        if self._probations:
-            alarms += self._end_probations(times_ms[-1])
+            alarms += life.apply(news)
+        if catch_up.probations:
+            standing = self._timed.found
+            alarms += catch_up.end_probations(life, standing, detector.frames, times_ms[-1])
         if self.config.accept_after is not None and "change" in life.standing:
             period_ms = 1000 * self.config.accept_after.seconds
             self._standing_for.run(times_ms[timed_from:], period_ms)
@@ -203,13 +237,11 @@ class Watch(Point):
                 alarms += self.accept(times_ms[-1], "by accept_after")
         return alarms
 
-    def _end_probations(self, now_ms: int) -> list[Alarm]:
-        alarms = []
-        for cause in [c for c, frame in self._probations.items() if frame <= self.detector.frames]:
-            del self._probations[cause]
-            if found := self._timed.found.get(cause):
-                alarms += self.life.apply(found.restated("raised", now_ms))
-            else:
-                told = self.life.standing[cause]
-                alarms += self.life.apply(told.restated("cleared", now_ms))
-        return alarms
+
+def stream_point(
+    name: str, config: Stream, on_trace: Callable[[Trace], None] | None = None
+) -> StreamPoint:
+    """A Watch, unless the stream learns nothing."""
+    if has_detector(config):
+        return Watch(name, config, on_trace=on_trace)
+    return StreamPoint(name, config)

@@ -45,7 +45,7 @@ def alarm_map(alarm: Alarm, severity: str) -> Message:
     bare = message
     if alarm.reason:
         message = _with_reason(message, alarm.reason)
-    if event.kind in ("raised", "updated") and event.cause in ("change", "stuck"):
+    if event.kind in ("raised", "updated") and event.cause in ("change", "stuck", "limit"):
         message = _explained(message, alarm)
         if _room(message) < 0:
             message = _explained(bare, alarm)
@@ -88,25 +88,31 @@ def _explained(message: Message, alarm: Alarm) -> Message:
         evidence = round(min(event.evidence, 255)) if event.evidence > 0 else 0
         message = message | {"sd": size, "ev": evidence}
     known = min(len(event.directions), _ALWAYS_NAMED)
+    reference = "lim" if event.cause == "limit" else "was"
 
     def with_values(count: int, digits: int) -> Message:
         values = {
             "dir": list(event.directions[:count]),
-            "was": [_rounded(value, digits) for value in event.usual[:count]],
+            reference: [_rounded(value, digits) for value in event.usual[:count]],
             "now": [_rounded(value, digits) for value in event.present[:count]],
         }
         return message | {key: value for key, value in values.items() if value}
 
     # A small move on a huge offset would read "from 1e9 to 1e9" in single precision.
-    for digits in (_DOUBLE_DIGITS, _SINGLE_DIGITS) if _hides_move(alarm) else (_SINGLE_DIGITS,):
+    for digits in (_DOUBLE_DIGITS, _SINGLE_DIGITS) if _needs_double(alarm) else (_SINGLE_DIGITS,):
         for count in range(known, 0, -1):
             if _room(fuller := with_values(count, digits)) >= 0:
                 return fuller
     return with_values(1, _SINGLE_DIGITS)
 
 
-def _hides_move(alarm: Alarm) -> bool:
-    pairs = zip(alarm.event.usual[:1], alarm.event.present[:1], strict=False)
+def _needs_double(alarm: Alarm) -> bool:
+    """Whether six digits would blur the first channel's move, or round a limit that was set."""
+    event = alarm.event
+    limits = event.usual[:_ALWAYS_NAMED] if event.cause == "limit" else ()
+    if any(_rounded(limit, _SINGLE_DIGITS) not in (limit, None) for limit in limits):
+        return True
+    pairs = zip(event.usual[:1], event.present[:1], strict=False)
     return any(0 < abs(now - was) < 1e-4 * abs(was) for was, now in pairs)
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any, get_args
 
 from agent.config import values
+from agent.config.limit_table import LIMIT_KEYS, take_limits
 from agent.config.model import Aggregate, Channel
 from agent.config.register_table import REGISTER_KEYS, take_register
 from agent.config.table import Keys, Table
@@ -26,6 +27,8 @@ _COMMON: Keys = {
     "counter": values.boolean,
     "aggregate": values.one_of(get_args(Aggregate)),
     "stale_after": values.duration_or_never,
+    "detect": values.boolean,
+    **LIMIT_KEYS,
 }
 SERIAL_CHANNEL_KEYS: Keys = {"path": values.field, **_COMMON}
 MQTT_CHANNEL_KEYS: Keys = {"topic": values.topic, **SERIAL_CHANNEL_KEYS}
@@ -79,4 +82,8 @@ def read_channel(name: str, table: Table, keys: Keys, format: str, aggregate: st
         table.refuse("path", "a bridge frame has no names: give the value's place, from 0")
     if found.get("min", -float("inf")) >= found.get("max", float("inf")):
         table.refuse("min", "must be below max")
-    return Channel(name=name, register=register, **found)
+    limits = take_limits(table, found)
+    if limits and limits.alarm_when is not None:
+        # A contact has no level to learn, and the mean of on and off is neither.
+        found = {"detect": False, **found, "aggregate": "last"}
+    return Channel(name=name, register=register, limits=limits, **found)

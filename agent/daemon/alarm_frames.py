@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.alarms import wire
 from agent.alarms.alarm import Alarm
-from agent.alarms.watch import Watch
+from agent.alarms.stream_point import StreamPoint
 from agent.daemon.curve_fields import channel_fields, rounded
 from agent.detect.arrays import Floats
 from agent.store.rate_limit import RateLimit
@@ -30,7 +30,7 @@ _FIXED_BYTES = 128
 
 @dataclass(slots=True, eq=False)
 class _Excerpt:
-    watch: Watch
+    watch: StreamPoint
     alarm: Alarm
     names: list[str]
     columns: list[int]
@@ -71,7 +71,12 @@ class AlarmFrames:
         return bool(self._due)
 
     def begin(
-        self, watch: Watch, alarm: Alarm, earlier: Floats | None, block: Frames | None, now: float
+        self,
+        watch: StreamPoint,
+        alarm: Alarm,
+        earlier: Floats | None,
+        block: Frames | None,
+        now: float,
     ) -> None:
         """`earlier` has a row for each frame before `block`: its time, and then its values."""
         if len(self._due) >= MOST_OPEN:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from agent.alarms import wire
-from agent.alarms.watch import Watch
+from agent.alarms.stream_point import StreamPoint
 
 SHORT_DIGITS, FULL_DIGITS = 6, 15
 """What single and double precision hold. A message whose floats are all short is half the size."""
@@ -13,9 +13,9 @@ _NARROW_BAND = 1e-3
 """Of a band's distance from zero. Six digits would show a narrower one in under 100 steps."""
 
 
-def channel_fields(watch: Watch, names: Sequence[str]) -> wire.Message:
+def channel_fields(watch: StreamPoint, names: Sequence[str]) -> wire.Message:
     """The channels' names and units, and the band that is expected of each now."""
-    normal, units = watch.detector.normal(), watch.units
+    normal, units = watch.normal(), watch.units
     bands = [
         _band(normal[name].low, normal[name].high) if name in normal else [None, None]
         for name in names

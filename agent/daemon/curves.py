@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from agent.alarms.alarm import Alarm
-from agent.alarms.watch import Watch
+from agent.alarms.stream_point import StreamPoint
 from agent.config.model import Config
 from agent.daemon.alarm_frames import AlarmFrames
 from agent.daemon.clock import Clock
@@ -49,12 +49,12 @@ class Curves:
             self._trends.add(frames, self._clock.now)
 
     def begin(
-        self, watch: Watch, alarm: Alarm, earlier: Floats | None, block: Frames | None
+        self, watch: StreamPoint, alarm: Alarm, earlier: Floats | None, block: Frames | None
     ) -> None:
         """An alarm was raised, by `block` if any. `earlier` is what the flight recorder holds."""
         self._alarm_frames.begin(watch, alarm, earlier, block, self._clock.now)
 
-    def send(self, publisher: Publisher, watches: Mapping[str, Watch]) -> None:
+    def send(self, publisher: Publisher, watches: Mapping[str, StreamPoint]) -> None:
         now, wall_ms = self._clock.now, self._clock.wall_ms
         if due := self._alarm_frames.take(now):
             publisher.send_frames(*due)

@@ -10,7 +10,7 @@ from agent.alarms import wire
 from agent.alarms.alarm import Alarm
 from agent.alarms.describe import describe
 from agent.alarms.point import Point
-from agent.alarms.watch import Watch
+from agent.alarms.stream_point import StreamPoint
 from agent.outbox.outbox import Outbox
 from agent.uplink.publisher import Publisher
 
@@ -77,7 +77,7 @@ class EventLog:
         self._publisher.flush()
         for (point, _), (name, message) in zip(alarms, messages, strict=True):
             level = logging.WARNING if message["kind"] in ("raised", "updated") else logging.INFO
-            units = point.units if isinstance(point, Watch) else None
+            units = point.units if isinstance(point, StreamPoint) else None
             log.log(level, "%s: %s", name, describe(message, units))
 
     def publish_states(self, now_ms: int, unsaved: Container[str]) -> bool:

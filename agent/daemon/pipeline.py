@@ -8,11 +8,14 @@ from typing import Any
 from agent.alarms.alarm import Alarm
 from agent.alarms.commands import Command
 from agent.alarms.point import DAMAGE, Point
+from agent.alarms.stream_point import StreamPoint
 from agent.alarms.watch import DETECTED, Watch
 from agent.config.model import Config
 from agent.daemon.clock import Clock
+from agent.daemon.curves import Curves
+from agent.daemon.delays import Delays
 from agent.daemon.event_log import RETIRED, EventLog
-from agent.daemon.registry import Registry
+from agent.daemon.registry import Registry, snapshot_of
 from agent.store.checkpointer import Checkpointer
 from agent.store.recorder import Recorder
 from agent.streams.messages import Condition, Delivery, Frames
@@ -34,6 +37,8 @@ class Pipeline:
         self.recorder = Recorder(config.agent.state_dir / "recordings")
         self.registry = Registry(event_log, self.checkpointer, clock, on_progress)
         self.router = Router(config)
+        self.delays = Delays(self.registry.watches, event_log, clock)
+        self.curves = Curves(clock)
         self.faults: dict[str, tuple[int, str]] = {}
         """For a stream whose latest blocks met an internal error: how many, and which error."""
         self.revision = 0
@@ -86,11 +91,13 @@ class Pipeline:
                     self._condition(item)
             except Exception as error:
                 self._recover(item.stream, error)
+        for point, alarms in self.delays.expire():
+            self._moved(point, alarms, None)
 
     def obey(self, point: Point, command: Command) -> None:
         """On disk when it returns. Raises Refused if the command does not suit the state."""
         is_accept = command.verb == "accept"
-        if is_accept and _is_wholly_silent(point) and self.router.forget(point.name):
+        if is_accept and _may_be_gone(point) and self.router.forget(point.name):
             self.registry.remove(point.name)
             self.recorder.forget(point.name)
         else:
@@ -103,11 +110,13 @@ class Pipeline:
     def sweep(self) -> None:
         self.revision += 1  # even with no input, since silences grow
         for point in self.registry.points():
-            if point.life.until_ms is not None:
-                until_ms = point.life.until_ms
-                alarms = point.life.tick(self._clock.wall_ms)
-                if point.life.until_ms != until_ms:
+            life = point.life
+            if life.until_ms is not None or life.standing:
+                before = life.until_ms, life.changes
+                alarms = point.tick(self._clock.wall_ms)
+                if (life.until_ms, life.changes) != before:
                     self._event_log.note(point, alarms)
+        self.delays.sweep()
         self._save_new_headings()
         self.checkpointer.sweep(self._clock.now)
         self.recorder.sweep(self._clock.now)
@@ -115,8 +124,10 @@ class Pipeline:
     def clock_stepped(self, step_ms: int) -> None:
         for point in self.registry.points():
             point.clock_stepped(step_ms)
-            if point.life.until_ms is not None:
+            is_beyond = isinstance(point, StreamPoint) and point.limits.excursions
+            if point.life.until_ms is not None or is_beyond:
                 self._event_log.note(point)
+        self.delays.review()
 
     def settle(self) -> bool:
         """Alarms go out first, then the slower writes. Returns whether any state was published."""
@@ -129,9 +140,10 @@ class Pipeline:
 
     @property
     def is_writing(self) -> bool:
-        return bool(self.checkpointer.unsaved or self.recorder.unwritten)
+        return bool(self.checkpointer.unsaved or self.recorder.unwritten or self.curves.is_behind)
 
     def close(self) -> None:
+        self.delays.close()
         self._event_log.commit()
         self.revision += 1
         self.checkpointer.close(self._on_progress)
@@ -154,7 +166,9 @@ class Pipeline:
                 self.recorder.forget(name)
                 self.faults.pop(name, None)
         self.recorder.configure(config)
+        self.curves.configure(config)
         self.registry.arrange(config, streams, records)
+        self.delays.review()
         for point in self.registry.points():
             for cause, alarm in point.life.standing.items():
                 if cause not in DETECTED:
@@ -171,15 +185,24 @@ class Pipeline:
         watch = self.registry.watches.get(name) or self.registry.add(name, frames.config)
         life = watch.life
         was_learning, changes = life.learning, life.changes
+        unheard, excursions = watch.unheard, watch.limits.revision
+        detected = [*map(life.standing.get, DETECTED)]
+        self.curves.add(frames)
         alarms = watch.feed(frames.times_ms, frames.rows, frames.held)
-        if life.changes != changes:
+        if life.changes != changes or watch.unheard != unheard:
             self._moved(watch, alarms, frames)
-            self.checkpointer.hurry(name, self._clock.now)
-        if life.learning and not was_learning:
-            log.info("%s: relearning, because accept_after has passed", name)
-            self.checkpointer.relearning(name, self._clock.now)
-        elif was_learning and not life.learning:
-            self._learned(watch)
+        elif watch.limits.revision != excursions:
+            self.delays.record(watch)
+        if watch.limits.excursions:
+            self.delays.follow(watch)
+        if isinstance(watch, Watch):
+            if life.changes != changes and [*map(life.standing.get, DETECTED)] != detected:
+                self.checkpointer.hurry(name, self._clock.now)
+            if life.learning and not was_learning:
+                log.info("%s: relearning, because accept_after has passed", name)
+                self.checkpointer.relearning(name, self._clock.now)
+            elif was_learning and not life.learning:
+                self._learned(watch)
         self.recorder.add(frames)
         if self.faults:
             self.faults.pop(name, None)
@@ -204,8 +227,9 @@ class Pipeline:
         if count <= 2 and (watch := self.registry.watches.get(name)):
             self._event_log.commit()
             with suppress(Exception):  # then the fault stays, and the status shows it
-                snapshot = watch.snapshot() if count == 1 else None
+                snapshot = snapshot_of(watch) if count == 1 else None
                 self.registry.add(name, watch.config, self._event_log.record_of(name), snapshot)
+                self.delays.review()
 
     def _condition(self, condition: Condition) -> None:
         name = condition.stream
@@ -225,11 +249,15 @@ class Pipeline:
         if alarms:
             self.checkpointer.hurry(SHARED, self._clock.now)
         for alarm in alarms:
-            if alarm.event.kind == "raised" and isinstance(point, Watch):
+            if alarm.event.kind == "raised" and isinstance(point, StreamPoint):
                 cause, now = alarm.event.cause, self._clock.now
+                self.curves.begin(point, alarm, self.recorder.latest(point.name), block)
                 self.recorder.begin(point.name, cause, alarm.time_ms, now, block)
 
 
-def _is_wholly_silent(point: Point) -> bool:
+def _may_be_gone(point: Point) -> bool:
+    """Wholly silent, and beyond no limit: a leak may be what has silenced it."""
     stale = point.life.standing.get("stale")
-    return bool(stale and isinstance(point, Watch) and stale.event.channels == point.config.names)
+    if not (stale and isinstance(point, StreamPoint)):
+        return False
+    return stale.event.channels == point.config.names and not point.limits.excursions

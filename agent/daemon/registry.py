@@ -6,7 +6,8 @@ from typing import Any
 
 from agent.alarms.alarm import NO_LONGER_WATCHED
 from agent.alarms.point import DAMAGE, Point
-from agent.alarms.watch import DETECTED, Watch
+from agent.alarms.stream_point import StreamPoint
+from agent.alarms.watch import DETECTED, Watch, stream_point
 from agent.config.model import Config, Stream
 from agent.daemon.clock import Clock
 from agent.daemon.event_log import EventLog
@@ -16,7 +17,7 @@ from agent.store.checkpointer import Checkpointer
 log = logging.getLogger(__name__)
 
 _SEVERITIES = ("low", "medium", "high", "critical")
-_STREAM_CAUSES = (*DETECTED, "stale", "invalid")
+_STREAM_CAUSES = ("limit", "test", "stale", "invalid")
 
 
 class Registry:
@@ -27,7 +28,7 @@ class Registry:
         clock: Clock,
         on_progress: Callable[[], None],
     ) -> None:
-        self.watches: dict[str, Watch] = {}
+        self.watches: dict[str, StreamPoint] = {}
         self.links: dict[str, Point] = {}
         self.history = HistoryLearner(on_progress)
         self._event_log = event_log
@@ -53,34 +54,44 @@ class Registry:
         for name, stream in streams.items():
             old = self.watches.get(name)
             if old is None or old.config != stream or (stream.history and old.learning):
-                self.add(name, stream, records.get(name), old.snapshot() if old else None)
+                self.add(name, stream, records.get(name), snapshot_of(old))
             self._on_progress()
 
     def add(
         self, name: str, config: Stream, record: Any = None, snapshot: dict[str, Any] | None = None
-    ) -> Watch:
+    ) -> StreamPoint:
         """Without a `snapshot`, the stream's checkpoint is used, if it has one."""
-        watch = Watch(name, config)
+        watch = stream_point(name, config)
         if record is not None:
             try:
                 watch.restore_record(record)
             except DAMAGE as error:
                 self._checkpointer.files.preserve(name, record, error)
-        is_news = self._recall(watch, snapshot or self._checkpointer.files.load(name))
-        watch.skip_gap()
-        self._withdraw_foreign(watch, _STREAM_CAUSES)
+        if old := self.watches.get(name):
+            watch.continue_from(old)
+        if isinstance(watch, Watch):
+            self._give_learning(watch, snapshot)
+            self._withdraw_foreign(watch, (*DETECTED, *_STREAM_CAUSES))
+        else:
+            self._checkpointer.release(name)
+            self._withdraw_foreign(watch, _STREAM_CAUSES)
         self._event_log.note(watch, watch.reconcile(self._clock.wall_ms))
         self.watches[name] = watch
-        self._checkpointer.keep(name, watch, self._clock.now)
-        if is_news:
-            self._checkpointer.relearning(name, self._clock.now)
-            self._checkpointer.hurry(name, self._clock.now)
         return watch
 
     def remove(self, name: str) -> None:
         """For good: what it has learned goes too."""
         self._checkpointer.release(name, erase=True)
         self._event_log.retire(self.watches.pop(name), self._clock.wall_ms)
+
+    def _give_learning(self, watch: Watch, snapshot: dict[str, Any] | None) -> None:
+        name, now = watch.name, self._clock.now
+        is_news = self._recall(watch, snapshot or self._checkpointer.files.load(name))
+        watch.skip_gap()
+        self._checkpointer.keep(name, watch, now)
+        if is_news:
+            self._checkpointer.relearning(name, now)
+            self._checkpointer.hurry(name, now)
 
     def _recall(self, watch: Watch, snapshot: dict[str, Any] | None) -> bool:
         """Give the watch the best learning there is. Returns whether its checkpoint is outdated."""
@@ -110,7 +121,7 @@ class Registry:
         severities = [stream.severity for stream in config.streams_of(name)]
         point.severity = max(severities, key=_SEVERITIES.index, default="low")
         point.life.set_learning(False)
-        self._withdraw_foreign(point, ("link",))
+        self._withdraw_foreign(point, ("link", "test"))
         self._event_log.note(point)
         return point
 
@@ -127,3 +138,8 @@ class Registry:
             except DAMAGE as error:
                 self._checkpointer.files.preserve(name, record, error)
         return Point(name, "low")
+
+
+def snapshot_of(point: Point | None) -> dict[str, Any] | None:
+    """What it has learned, if it has a detector."""
+    return point.snapshot() if isinstance(point, Watch) else None

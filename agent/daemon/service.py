@@ -99,6 +99,7 @@ class Service:
         clock = self._clock
         patience = _WRITE_POLL_SECONDS if self._pipeline.is_writing else 1.0
         deadline = min(self._pipeline.router.next_deadline(), self._next_sweep)
+        deadline = min(deadline, self._pipeline.delays.deadline)
         self._inbox.wait(min(deadline - time.monotonic(), patience, self._notifier.watchdog_every))
         previous = clock.now
         try:
@@ -126,6 +127,7 @@ class Service:
             self._sweep()
         if self._pipeline.settle() or is_sweep:
             self._reporter.publish(self._publisher)
+        self._pipeline.curves.send(self._publisher, self._pipeline.registry.watches)
         return count
 
     def _take(self) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from agent.alarms.watch import Watch
+from agent.alarms.stream_point import StreamPoint
 from agent.alarms.wire import Message
 from agent.config.model import Stream
 from agent.daemon.curve_fields import channel_fields, digits_for, rounded
@@ -76,7 +76,7 @@ class Trends:
         return bool(self._ends) and self._ends[0][0] <= now
 
     def take(
-        self, most: int, watches: Mapping[str, Watch], now: float, wall_ms: int
+        self, most: int, watches: Mapping[str, StreamPoint], now: float, wall_ms: int
     ) -> Iterator[tuple[str, Message]]:
         """End up to `most` periods that are due. One that ends late is just that much longer."""
         for _ in range(most):

@@ -1,5 +1,6 @@
 """The flight recorder: each stream's latest frames, written out around an alarm."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,7 @@ LONGEST_WAIT = 3600.0
 _FRAMES_BEFORE_RANGE = (150, 1500)
 _SHARED_BYTES = 64 * 1024
 _IN_FLIGHT = 2
+_UNWRITTEN_A_STREAM = 4
 _AT_ONCE, _THEN_EVERY = 4, 3 * 3600.0
 _REPORT_FAILURE_FOR = 600.0
 
@@ -85,7 +87,8 @@ class Recorder:
         self._folder = RecordingsFolder(folder)
         self._limit = self._length = 0
         self._rings: dict[str, _Ring] = {}
-        self._recordings: dict[str, _Recording] = {}
+        self._recordings: dict[str, dict[str, _Recording]] = {}
+        """Those that still wait for frames, by stream and cause."""
         self._failed_at = 0.0
 
     def configure(self, config: Config) -> None:
@@ -105,25 +108,32 @@ class Recorder:
                 return
             ring = self._rings[frames.stream] = _Ring(frames.config.names, self._length)
         ring.add(frames.times_ms, frames.rows)
-        if self._recordings and (take := self._recordings.get(frames.stream)):
-            block = np.column_stack([frames.times_ms, frames.rows])[: take.wanted]
-            take.table = np.concatenate([take.table, block])
-            take.wanted -= len(block)
-            if not take.wanted:
-                self._finish(frames.stream)
+        if self._recordings and (takes := self._recordings.get(frames.stream)):
+            block = np.column_stack([frames.times_ms, frames.rows])
+            for take in takes.values():
+                take.table = np.concatenate([take.table, block[: take.wanted]])
+                take.wanted = max(0, take.wanted - len(block))
+            self._finish(frames.stream, lambda take: not take.wanted)
+
+    def latest(self, stream: str) -> Floats | None:
+        """A row for each frame that is kept, oldest first: its time, and then its values."""
+        ring = self._rings.get(stream)
+        return None if ring is None else ring.table()
 
     def begin(
         self, stream: str, cause: str, time_ms: int, now: float, block: Frames | None = None
     ) -> None:
         """Call it before `add` for the block that raised the alarm, and pass that block."""
         ring = self._rings.get(stream)
-        if not self._length or stream in self._recordings or (ring is None and block is None):
+        if not self._length or (ring is None and block is None):
             return
+        if cause in self._recordings.get(stream, ()):
+            return  # it comes and goes, and the recording under way shows that
         if ring is None:
             assert block is not None
             ring = self._rings[stream] = _Ring(block.config.names, self._length)
         rate_limit = ring.rate_limits.setdefault(cause, RateLimit(_AT_ONCE, _THEN_EVERY))
-        if len(self.unwritten) > 2 * len(self._rings) or not rate_limit.take(now):
+        if len(self.unwritten) > _UNWRITTEN_A_STREAM * len(self._rings) or not rate_limit.take(now):
             self.dropped += 1
             return
         up_to_alarm = sum(time <= time_ms for time in block.times_ms) if block else 0
@@ -131,13 +141,13 @@ class Recorder:
         take = _Recording(
             name, ring.names, ring.table(), up_to_alarm + FRAMES_AFTER, now + LONGEST_WAIT
         )
-        self._recordings[stream] = self.unwritten[name] = take
+        self._recordings.setdefault(stream, {})[cause] = self.unwritten[name] = take
 
     def forget(self, stream: str) -> None:
         """The stream is gone, or has other channels now."""
         self._rings.pop(stream, None)
         if stream in self._recordings:
-            self._finish(stream)
+            self._finish(stream, lambda _: True)
 
     def sweep(self, now: float) -> None:
         if failures := self.writer.failures():
@@ -145,8 +155,8 @@ class Recorder:
             self._failed_at = now
         elif now > self._failed_at + _REPORT_FAILURE_FOR:
             self.writer.problem = ""  # the next write, which would tell, may be months away
-        for stream in [stream for stream, take in self._recordings.items() if take.deadline <= now]:
-            self._finish(stream)
+        for stream in list(self._recordings):
+            self._finish(stream, lambda take: take.deadline <= now)
 
     def pump(self) -> None:
         for _ in range(min(len(self.unwritten), _IN_FLIGHT - self.writer.waiting)):
@@ -158,9 +168,13 @@ class Recorder:
             self._write_next()
         self.writer.finish()
 
-    def _finish(self, stream: str) -> None:
-        take = self._recordings.pop(stream)
-        self.unwritten[take.file] = take
+    def _finish(self, stream: str, is_complete: Callable[[_Recording], bool]) -> None:
+        takes = self._recordings[stream]
+        for cause in [cause for cause, take in takes.items() if is_complete(take)]:
+            take = takes.pop(cause)
+            self.unwritten[take.file] = take
+        if not takes:
+            del self._recordings[stream]
 
     def _write_next(self) -> None:
         take = self.unwritten.pop(next(iter(self.unwritten)))
