@@ -27,7 +27,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, help="a CSV, TSV or JSON Lines file")
+    add("file", type=Path, help="a CSV, TSV or JSON Lines file, which may be gzipped")
     add("--json", action="store_true", help="print each event as a line of JSON")
     add("--plot", type=_picture, metavar="PNG", help="draw a picture (PNG, SVG or PDF)")
 
@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("how to read the file; each is found if left out").add_argument
     add("--time", metavar="COLUMN", help='the time column, or "none"')
+    add("--sensor", metavar="COLUMNS", help='those that say which sensor a row is of, or "none"')
     add("--date-order", choices=ORDERS, help="how to read 01/02/03")
     add("--decimal", choices=_DECIMALS, help="how to read 1,234 and 1.234")
     add("--delimiter", metavar="CHAR", help='a character, "tab" or "space"')
@@ -65,12 +66,16 @@ def execute(args: argparse.Namespace) -> int:
         date_order=args.date_order,
         time=args.time,
         skip_lines=max(0, args.skip_lines),
+        sensor=None if args.sensor is None else _sensor_columns(args.sensor),
     )
     try:
         draw = _painter() if args.plot else None
+        configured = _configured(args)
+        options = replace(options, match=configured.match if configured else ())
         with open_recording(args.file, options) as recording:
             try:
-                replay = Replay(recording, _stream(args, recording), outlined=bool(draw))
+                stream = _stream(args, configured, recording)
+                replay = Replay(recording, stream, outlined=bool(draw))
                 _print_notes(recording)
                 _print_events(replay, args.json)
             finally:
@@ -89,11 +94,20 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _stream(args: argparse.Namespace, recording: Recording) -> Stream:
+def _sensor_columns(text: str) -> tuple[str, ...]:
+    return () if text == "none" else tuple(name.strip() for name in text.split(","))
+
+
+def _configured(args: argparse.Namespace) -> Stream | None:
+    if not (args.config or args.stream):
+        return None
+    config = load(args.config or DEFAULT_PATH, secrets=False)
+    return stream_choice.configured_stream(config, args.stream)
+
+
+def _stream(args: argparse.Namespace, configured: Stream | None, recording: Recording) -> Stream:
     channels, context = (_names(given, recording) for given in (args.channels, args.context))
-    if args.config or args.stream:
-        config = load(args.config or DEFAULT_PATH, secrets=False)
-        configured = stream_choice.configured_stream(config, args.stream)
+    if configured:
         stream = stream_choice.narrowed(configured, channels, context, args.mode)
     else:
         stream = stream_choice.stream_from_columns(recording, channels, context, args.mode)

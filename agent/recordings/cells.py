@@ -13,6 +13,16 @@ from agent.text import printable
 _TIME_WORDS = frozenset(
     ("time", "timestamp", "stamp", "ts", "date", "datetime", "epoch", "unix", "unixtime")
 ) | {"millis", "ms", "seconds", "elapsed", "zeit", "zeitstempel", "uhrzeit", "datum", "seen", "at"}
+_VALUE_WORDS = frozenset(
+    ("value", "val", "reading", "wert", "messwert", "valeur", "valor", "payload")
+)
+_BESIDE_VALUE = frozenset(("var", "tag", "raw", "sensor", "process", "measured", "float", "real"))
+_SENSOR_WORDS = frozenset(
+    ("sensor", "device", "entity", "tag", "tagname", "topic", "field", "metric", "channel")
+) | {"measurement", "variable", "var", "parameter", "series", "signal", "point", "datapoint"}
+_SENSOR_WORDS |= {"item", "meter", "statistic", "metadata", "messstelle", "kanal", "datenpunkt"}
+ID_WORDS = frozenset(("id", "index", "no", "nr", "number", "address", "serial"))
+NAME_WORDS = ID_WORDS | {"name", "path", "key", "friendly", "data"}
 
 
 class Kind(Enum):
@@ -23,7 +33,8 @@ class Kind(Enum):
     TEXT = auto()
 
 
-VALUES = (Kind.NUMBER, Kind.DATE, Kind.TIME_OF_DAY)
+TIMES = (Kind.DATE, Kind.TIME_OF_DAY)
+VALUES = (Kind.NUMBER, *TIMES)
 
 
 def kind_of(cell: str) -> Kind:
@@ -39,7 +50,9 @@ def kind_of(cell: str) -> Kind:
 
 
 def kind_of_column(cells: Iterable[str]) -> Kind:
-    kinds = Counter(map(kind_of, cells))
+    kinds: Counter[Kind] = Counter()
+    for cell, count in Counter(cells).items():
+        kinds[kind_of(cell)] += count
     del kinds[Kind.MISSING]
     return max(kinds, key=lambda kind: (kinds[kind], kind in VALUES), default=Kind.MISSING)
 
@@ -53,12 +66,29 @@ def sounds_like_time(name: str) -> bool:
     return name.partition("(")[0].strip() == "t" or not _TIME_WORDS.isdisjoint(words_of(name))
 
 
+def holds_any_value(name: str, names: Sequence[str]) -> bool:
+    """Whether it is called just "value" or the like, as where another column says of what."""
+    words = set(words_of(name)) - _BESIDE_VALUE
+    return bool(words) and (words <= _VALUE_WORDS or (name == "state" and "entity_id" in names))
+
+
+def names_sensor(name: str) -> bool:
+    """Whether it is called "tag", "entity_id", "SensorName" or the like."""
+    words = set(words_of(name))
+    return bool(words & _SENSOR_WORDS) and words <= _SENSOR_WORDS | NAME_WORDS
+
+
+def letters_of(name: str) -> str:
+    """What is left of it without case, spaces and punctuation."""
+    return "".join(words_of(name))
+
+
 def find_column(names: Sequence[str], wanted: str) -> int | None:
-    """By its exact name or else, if only one fits, whatever the case, spaces and punctuation."""
+    """By its exact name or else, if only one fits, by its letters."""
     if wanted in names:
         return names.index(wanted)
-    letters = "".join(words_of(wanted))
-    fitting = [at for at, name in enumerate(names) if "".join(words_of(name)) == letters]
+    letters = letters_of(wanted)
+    fitting = [at for at, name in enumerate(names) if letters_of(name) == letters]
     return fitting[0] if len(fitting) == 1 and letters else None
 
 

@@ -3,14 +3,12 @@
 import itertools
 from collections.abc import Sequence
 
-from agent.recordings.cells import Kind, kind_of_column, sounds_like_time, words_of
+from agent.recordings.cells import Kind, sounds_like_time, words_of
 from agent.recordings.clock import is_one_way
-from agent.recordings.model import Table
 
 _LABELS = frozenset(("anomaly", "isanomaly", "outlier", "changepoint", "label", "labels"))
 _CALENDAR = frozenset(("year", "month", "day", "hour", "minute", "second"))
 _SERIAL_NUMBERS = frozenset(("id", "index", "seq", "sequence", "row", "no", "nr", "entry"))
-_SENDERS = frozenset(("sensor", "device", "entity", "tag", "topic", "field", "metric", "channel"))
 _FEWEST_STEPS = 10
 
 
@@ -33,15 +31,4 @@ def reason_to_leave_out(name: str, kind: Kind, values: Sequence[float]) -> str:
     counts_by_one = steps.count(1) >= max(_FEWEST_STEPS, 0.95 * len(steps))
     if counts_by_one or (words and _SERIAL_NUMBERS.issuperset(words) and is_one_way(values)):
         return "row numbers"
-    return ""
-
-
-def column_of_senders(table: Table) -> str:
-    """In a table with a row for each sensor and time, the column that says which sensor it is."""
-    for column, name in enumerate(table.names):
-        words = set(words_of(name))
-        if words & _SENDERS and words <= _SENDERS | {"id", "name"}:
-            senders = {row[column].strip() for row in table.sample} - {""}
-            if len(senders) > 1 and kind_of_column(senders) is Kind.TEXT:
-                return name
     return ""

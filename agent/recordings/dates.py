@@ -116,8 +116,10 @@ def find_order(cells: Iterable[tuple[int, str]]) -> str:
             if "." in moment.date and "dmy" in readings and "dmy" in possible:
                 return "dmy"
             possible = [order for order in possible if order in readings] or possible
-            if before and moment.clock < before.clock:
-                possible = _overnight(before.date, moment.date, possible) or possible
+            if before and moment.clock != before.clock:
+                # In a file with the newest row first, the morning comes before the evening.
+                morning, evening = sorted((before, moment), key=lambda m: m.clock)
+                possible = _overnight(evening.date, morning.date, possible) or possible
             if len(possible) == 1:
                 return possible[0]
             if not doubt and len({readings.get(order) for order in possible}) > 1:

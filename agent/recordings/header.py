@@ -4,11 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from agent.recordings.cells import VALUES, Kind, kind_of, sounds_like_time
+from agent.recordings.cells import TIMES, VALUES, Kind, kind_of, sounds_like_time
 from agent.recordings.model import MAX_COLUMNS, Record, RecordingError
+from agent.recordings.notes import Notes
 
 _ROWS_TO_JUDGE_BY = 50
 _LONGEST_PREAMBLE = 20
+# Home Assistant's and InfluxDB's. Their rows change shape with the sensor, so tell nothing.
+_KNOWN_HEADERS = ({"entity_id", "state"}, {"table", "_time"})
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[°%].*|\w{1,3}/\w{1,3}|units?|deg ?\w?|[mk]?(?:m|g|s|wh|pa|bar|hz)|rpm|kw|m[av]",
     re.IGNORECASE,
@@ -18,9 +21,12 @@ _Shape = tuple[Kind, bool]
 """A kind, and whether it is a number in words or with a unit: "no" and "10m" can be names too."""
 
 
-def find_header(records: Sequence[Record]) -> tuple[list[str], int]:
+def find_header(records: Sequence[Record], notes: Notes) -> tuple[list[str], int]:
     """The names, and the index of the record where the data starts."""
     rows = [row for _, row in records]
+    for at, row in enumerate(rows[:_LONGEST_PREAMBLE]):
+        if len(row) <= MAX_COLUMNS and any(known.issubset(row) for known in _KNOWN_HEADERS):
+            return tidy_names(row), at + 1
     body = _Body(rows)
     start = next((at for at, row in enumerate(rows) if body.is_data(row)), 0)
     above = [at for at in range(start) if body.could_be_names(rows[at])]
@@ -30,11 +36,15 @@ def find_header(records: Sequence[Record]) -> tuple[list[str], int]:
         above = [at for at in later if not _used(rows[at - 1]) and body.could_be_names(rows[at])][
             :1
         ]
-    if not above:
-        return _tidy([""] * len(body.shapes)), start
-    best = max(above, key=lambda at: (body.merit(rows[at]), at))
-    below = [at for at in above if at > best and not body.fitting(rows[at])]
-    return _tidy(body.names_in(*records[best])), max([best, *below]) + 1
+    names = [""] * len(body.shapes)
+    if above:
+        best = max(above, key=lambda at: (body.merit(rows[at]), at))
+        below = [at for at in above if at > best and not body.fitting(rows[at])]
+        names, start = body.names_in(*records[best]), max([best, *below]) + 1
+    for line, row in records[:start]:
+        if body.is_data(row):
+            notes.leave_out("rows of numbers skipped above the header", line, ",".join(row))
+    return tidy_names(names), start
 
 
 class _Body:
@@ -94,7 +104,7 @@ class _Body:
 
     def names_in(self, line: int, row: list[str]) -> list[str]:
         # A terminal program stamps the time on every line, the header too.
-        is_stamp = kind_of(row[0]) in (Kind.DATE, Kind.TIME_OF_DAY)
+        is_stamp = kind_of(row[0]) in TIMES
         names = ["" if is_stamp else row[0].lstrip("# "), *row[1:]]
         is_split = [kind for kind, _ in self.shapes[:2]] == [Kind.DATE, Kind.TIME_OF_DAY]
         if is_split and len(names) == self._used - 1:
@@ -141,7 +151,8 @@ def _used(row: list[str]) -> int:
     return max((at + 1 for at, cell in enumerate(row) if cell.strip()), default=0)
 
 
-def _tidy(cells: list[str]) -> list[str]:
+def tidy_names(cells: list[str]) -> list[str]:
+    """No name is blank, and no two are the same."""
     names: dict[str, None] = {}
     for place, cell in enumerate(cells, start=1):
         # A quote before =, +, - or @ is there only to keep a spreadsheet from running the name.
@@ -150,3 +161,8 @@ def _tidy(cells: list[str]) -> list[str]:
             name = f"{name}_{place}"
         names[name] = None
     return list(names)
+
+
+def given_names(names: list[str]) -> list[str]:
+    """Without those that `tidy_names` made up."""
+    return [name for place, name in enumerate(names, start=1) if name != f"column{place}"]

@@ -6,8 +6,18 @@ from collections.abc import Iterable, Iterator
 
 from agent.decode.paths import LONGEST_PATH
 from agent.decode.payload import MAX_NESTING
-from agent.recordings.model import MAX_COLUMNS, Notes, Options, Record, RecordingError, Table
-from agent.recordings.text import Text
+from agent.recordings.model import (
+    MAX_COLUMNS,
+    Batch,
+    Options,
+    Record,
+    RecordingError,
+    Table,
+    in_batches,
+    sample_of,
+)
+from agent.recordings.notes import Notes
+from agent.recordings.text import Chunk, Text, lines_of
 
 _LINES_TO_JUDGE_BY = 20
 # What a loop that prints a comma after each field leaves behind.
@@ -40,23 +50,27 @@ def read_json_lines(text: Text, options: Options, notes: Notes) -> Table:
         raise RecordingError(f"there are {len(names):,} fields; the limit is {MAX_COLUMNS:,}")
     known = frozenset(names)
 
-    def records(lines: Iterable[str], notes: Notes) -> Iterator[Record]:
-        for number, line in enumerate(lines, start=options.skip_lines + 1):
-            if (fields := _flatten(line)) is None:
-                if line.strip("[] \t\n"):
-                    notes.count("lines skipped, as they are no JSON record", number, line.strip())
-                continue
-            if not known.issuperset(fields):
-                late = ", ".join(name for name in fields if name not in known)
-                notes.count("lines with fields that the first lines lack, ignored", number, late)
-            yield number, [fields.get(name, "") for name in names]
+    def records(chunks: Iterable[Chunk], notes: Notes) -> Iterator[Record]:
+        for first, lines in chunks:
+            for number, line in enumerate(lines_of(lines), start=first):
+                if (fields := _flatten(line)) is None:
+                    if line := line.strip("[] \t\n"):
+                        notes.leave_out("lines skipped, as they are no JSON record", number, line)
+                    continue
+                if not known.issuperset(fields):
+                    late = ", ".join(name for name in fields if name not in known)
+                    tell = notes.leave_out if known.isdisjoint(fields) else notes.count
+                    tell("lines with fields that the first lines lack, ignored", number, late)
+                yield number, [fields.get(name, "") for name in names]
+
+    def batches(chunks: Iterable[Chunk], notes: Notes) -> Iterator[Batch]:
+        return in_batches(records(chunks, notes), len(names))
 
     return Table(
         names,
-        sample=[[fields.get(name, "") for name in names] for fields in head],
-        records=records(text.lines(), notes),
-        look_ahead=lambda: records(text.look_ahead(), Notes()),
-        point_is_decimal=True,
+        sample=sample_of(batches([(1, "".join(text.head))], Notes()) if names else (), len(names)),
+        batches=batches(text.chunks(options.skip_lines, for_the_last_time=True), notes),
+        look_ahead=lambda: batches(text.chunks(options.skip_lines), Notes()),
     )
 
 

@@ -1,18 +1,21 @@
 """What goes into, and comes out of, the reading of a recording."""
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agent.text import printable
+from agent.detect.arrays import Floats, Mask
 
 MAX_LINE = 131_072
 MAX_COLUMNS = 1000
 SAMPLE_LINES = 1000
+_BATCH_CELLS = 16_384
 
+Ints = NDArray[np.int64]
 Record = tuple[int, list[str]]
 """A row's line number, from 1, and its cells."""
 
@@ -34,19 +37,37 @@ class Options:
     time: str | None = None
     """The time column's name, or "none" to take the rows as they come."""
     skip_lines: int = 0
+    sensor: tuple[str, ...] | None = None
+    """The columns that say which sensor a row is of. Empty: each row is a whole frame."""
+    match: tuple[tuple[str, str], ...] = ()
+    """Columns, and what each must hold for a row to be read."""
 
 
 @dataclass(frozen=True, slots=True)
 class Block:
     """Frames, a row each."""
 
-    times_ms: NDArray[np.int64] | None
-    rows: NDArray[np.float64]
-    held: NDArray[np.bool_] | None = None
+    times_ms: Ints | None
+    rows: Floats
+    held: Mask | None = None
     """Which values are carried over from an earlier frame. None where none is."""
 
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.times_ms, self.rows))
+
+class Batch(NamedTuple):
+    """Neighbouring rows as text. They are kept by column, so that each is read in one step."""
+
+    lines: Ints
+    columns: Sequence[Sequence[str]]
+    widths: Ints
+    """How many cells each row had, before it was filled up with empty ones."""
+
+    def row(self, at: int) -> list[str]:
+        return [cells[at] for cells in self.columns]
+
+    def only(self, kept: Mask) -> "Batch":
+        places = np.flatnonzero(kept).tolist()
+        columns = [[cells[at] for at in places] for cells in self.columns]
+        return Batch(self.lines[kept], columns, self.widths[kept])
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,32 +76,24 @@ class Table:
 
     names: list[str]
     sample: list[list[str]]
-    """The first rows that have a cell for each name."""
-    records: Iterator[Record]
-    look_ahead: Callable[[], Iterator[Record]]
-    """The same rows, read apart, to settle what the sample leaves open."""
-    point_is_decimal: bool
-    """Whether the format alone says that 1.234 is not a thousand and more."""
+    """The first rows, by column."""
+    batches: Iterator[Batch]
+    look_ahead: Callable[[], Iterator[Batch]]
+    """The same rows, read apart and before `batches`, to settle what the sample leaves open."""
+    delimiter: str = ""
+    """Empty for JSON Lines."""
 
 
-class Notes:
-    """What was assumed or left out. What repeats is counted, with its first example."""
+def in_batches(records: Iterator[Record], width: int) -> Iterator[Batch]:
+    while taken := list(itertools.islice(records, _BATCH_CELLS // width)):
+        lines, rows = zip(*taken, strict=True)
+        filled = (row if len(row) == width else (row + [""] * width)[:width] for row in rows)
+        yield Batch(np.array(lines), list(zip(*filled, strict=True)), np.array([*map(len, rows)]))
 
-    def __init__(self) -> None:
-        self._said: list[str] = []
-        self._counted: dict[str, tuple[int, str]] = {}
 
-    def say(self, note: str) -> None:
-        self._said.append(printable(note, 400))
-
-    def count(self, what: str, line: int, text: str) -> None:
-        times, first = self._counted.get(what) or (0, f"line {line}: {printable(text, 60)}")
-        self._counted[what] = times + 1, first
-
-    def drain(self) -> list[str]:
-        notes = self._said + [
-            f"{printable(what)}: {times:,} ({'first on ' if times > 1 else ''}{first})"
-            for what, (times, first) in self._counted.items()
-        ]
-        self._said, self._counted = [], {}
-        return notes
+def sample_of(batches: Iterable[Batch], width: int) -> list[list[str]]:
+    """By column, without blank rows."""
+    rows = [row for batch in batches for row in zip(*batch.columns, strict=True) if any(row)]
+    if not rows:
+        raise RecordingError("there are no rows of numbers")
+    return [[row[column] for row in rows] for column in range(width)]

@@ -1,26 +1,35 @@
 """Numbers as spreadsheets spell them: 12,5 and 1 234,5 and (3.2) and 21.5 °C."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from math import nan
+from decimal import Decimal
+from math import isnan, nan
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.decode.numbers import is_reading, to_number
-from agent.recordings.model import Notes, RecordingError, Table
+from agent.detect.arrays import Floats
+from agent.recordings.digits import read_plain
+from agent.recordings.units import factor
 
 _LONGEST = 64
-_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
-    ord(sign): ord(plain)
-    for signs, plain in (("\u2212\u2013", "-"), ("\xa0\u202f\u2009\u2019'", " "))
+_TO_ASCII = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)} | {
+    ord(sign): plain
+    for signs, plain in (
+        ("\u2212\u2013", "-"),
+        ("\xa0\u202f\u2009\u2019'", " "),
+        ("℃", "°C"),
+        ("º", "°"),
+    )
     for sign in signs
 }
+# A digit in a unit can only be a power, as in m3/h: 0x1F, 4k7 and 1h30m are not 0, 4 and 1.
 _PARTS = re.compile(
-    r"(?P<sign>[-+(]?)(?P<digits>[0-9.,]*[0-9](?:[0-9., ]*[0-9])?\.?)(?P<exponent>[eE][-+]?[0-9]+)?"
-    r"(?P<after>[-)]?) ?(?P<unit>(?:[^\W\d]|[%°])\S{0,7})?"
+    r"(?P<sign>[-+(]?) *(?P<digits>[0-9.,]*[0-9](?:[0-9., ]*[0-9])?\.?)"
+    r"(?P<exponent>[eE][-+]?[0-9]+)?(?P<after>[-)]?) *"
+    r"(?P<unit>(?:[^\W\d]|[%°])(?:[^\s\d]|(?<=[mtnH])[23](?![0-9])){0,7})?"
 )
 _DIGITS = {
     ".": re.compile(r"(?:[0-9]*|[1-9][0-9]{0,2}(?:[, ][0-9]{3})+)(?:\.[0-9]*)?"),
@@ -37,40 +46,49 @@ class Spelling:
     unit: str = ""
 
     def read(self, cell: str) -> float:
-        if self.decimal == "." and (number := to_number(cell)) == number:
+        """In the column's unit. NaN for a unit that no factor joins to it, such as °F among °C."""
+        if self.decimal == "." and cell[-1:].isdigit() and (number := to_number(cell)) == number:
             return number
         parts = _split(cell)
         if parts is None:
-            return to_number(cell)
+            return nan if any(map(str.isdigit, cell)) else to_number(cell)
         marks = _possible_marks(parts)
-        # Another unit, such as kW among W, would be a wrong number.
-        if not marks or parts["unit"] not in (None, self.unit):
+        size = factor(parts["unit"] or self.unit, self.unit)
+        if not marks or size is None:
             return nan
         mark = self.decimal if self.decimal in marks else marks
         digits = "".join(c for c in parts["digits"] if c.isdigit() or c == mark)
         number = to_number(digits.replace(",", ".") + (parts["exponent"] or ""))
+        if size != 1 and number == number:
+            # By way of its digits, so that 1.42 kW is exactly 1420 W.
+            number = to_number(float(Decimal(repr(number)) * size.numerator / size.denominator))
         return -number if parts["sign"] == "-" or parts["after"] else number
 
-    def read_many(self, cells: Sequence[str]) -> NDArray[np.float64]:
-        """What `read` gives for each cell, and much faster where all of them are plain."""
+    def read_many(self, cells: Sequence[str]) -> Floats:
+        """What `read` gives for each cell, and much faster."""
+        bare = [cell.removesuffix(self.unit).rstrip(" ") for cell in cells] if self.unit else cells
+        numbers = read_plain(bare, self.decimal)
+        if len(rest := np.flatnonzero(np.isnan(numbers))):
+            others = cells if len(rest) == len(cells) else [cells[at] for at in rest.tolist()]
+            numbers[rest] = self._read_others(others)
+        return numbers
+
+    def _read_others(self, cells: Sequence[str]) -> Floats:
         joined = "".join(cells)
-        if joined.isascii() and "_" not in joined and (self.decimal == "." or "." not in joined):
-            plain = cells if self.decimal == "." else [cell.replace(",", ".") for cell in cells]
-            try:
-                numbers = np.fromiter(map(float, plain), np.float64, len(cells))
-            except ValueError:
-                pass
-            else:
-                if max(map(len, cells), default=0) <= _LONGEST:
-                    return np.where(np.isfinite(numbers), numbers, nan)
-        return np.fromiter(map(self.read, cells), np.float64, len(cells))
+        is_for_float = self.decimal == "." and joined.isascii() and "_" not in joined
+        if is_for_float and max(map(len, cells)) <= _LONGEST:
+            with suppress(ValueError):
+                numbers = np.fromiter(map(float, cells), np.float64, len(cells))
+                return np.where(np.isfinite(numbers), numbers, nan)
+        known = {cell: self.read(cell) for cell in set(cells)}
+        return np.array([known[cell] for cell in cells])
 
 
 def is_number(cell: str) -> bool:
     """Whether some spelling makes a number of it."""
-    if (number := to_number(cell)) == number:
-        return True
-    return (parts := _split(cell)) is not None and bool(_possible_marks(parts))
+    if (parts := _split(cell)) is not None:
+        return bool(_possible_marks(parts))
+    return not isnan(Spelling().read(cell))
 
 
 def is_missing(cell: str) -> bool:
@@ -80,45 +98,17 @@ def is_missing(cell: str) -> bool:
     return is_reading(cell) and not is_number(cell)
 
 
-def spellings(
-    table: Table, columns: Sequence[int], decimal: str | None, notes: Notes
-) -> dict[int, Spelling]:
-    """A column's own cells decide, then those of the others, then the rest of the file."""
-    cells = {column: [row[column] for row in table.sample] for column in columns}
-    own = {column: decimal or _commonest(map(_decimal_of, cells[column])) for column in columns}
-    shared = decimal or _commonest(own.values())
-    if not shared:
-        has_commas = any("," in cell for column in columns for cell in cells[column])
-        is_plain = table.point_is_decimal and not has_commas
-        shared = "." if is_plain else _search(table, columns, notes)
-    return {column: Spelling(own[column] or shared, _unit(cells[column])) for column in columns}
+def decimal_of(cell: str) -> str:
+    """The decimal mark, where the cell leaves no doubt of it."""
+    parts = _split(cell)
+    marks = _possible_marks(parts) if parts else ""
+    return marks if len(marks) == 1 else ""
 
 
-def _search(table: Table, columns: Sequence[int], notes: Notes) -> str:
-    doubt = ""
-    whole: set[int] = set()
-    pointed: dict[int, str] = {}
-    for line, row in table.look_ahead():
-        for column in columns if len(row) == len(table.names) else ():
-            cell = row[column]
-            if "." not in cell and "," not in cell:
-                if len(cell) > 1 and cell.isdigit():
-                    whole.add(column)
-            elif mark := _decimal_of(cell):
-                return mark
-            elif "," in cell and not doubt and is_number(cell):
-                doubt = f"line {line}: {cell.strip()!r}"
-            elif column not in pointed and is_number(cell):
-                pointed[column] = f"line {line}: {cell.strip()!r}"
-    # 998 beside 1.002 looks like thousands; a column with three decimals throughout does not.
-    if doubt := doubt or next((pointed[column] for column in pointed if column in whole), ""):
-        raise RecordingError(
-            f"{doubt} may have decimals or thousands, and no other number tells which: "
-            "give --decimal comma or --decimal point"
-        )
-    if example := next(iter(pointed.values()), ""):
-        notes.say(f"{example} is read with decimals; if these are thousands, give --decimal comma")
-    return "."
+def unit_of(cell: str) -> str | None:
+    """Empty for a bare number, and None for what has no digits to put a unit after."""
+    parts = _split(cell)
+    return None if parts is None else parts["unit"] or ""
 
 
 def _split(cell: str) -> re.Match[str] | None:
@@ -136,20 +126,3 @@ def _possible_marks(parts: re.Match[str]) -> str:
     if parts["exponent"] and digits.count(".") + digits.count(",") == 1:
         return "." if "." in digits else ","
     return "".join(mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(digits))
-
-
-def _decimal_of(cell: str) -> str:
-    """The decimal mark, where the cell leaves no doubt of it."""
-    parts = _split(cell)
-    marks = _possible_marks(parts) if parts else ""
-    return marks if len(marks) == 1 else ""
-
-
-def _unit(cells: Iterable[str]) -> str:
-    units = Counter(parts["unit"] or "" for parts in map(_split, cells) if parts)
-    return units.most_common(1)[0][0] if units else ""
-
-
-def _commonest(marks: Iterable[str]) -> str:
-    counts = Counter(filter(None, marks))
-    return counts.most_common(1)[0][0] if counts else ""

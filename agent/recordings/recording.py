@@ -1,184 +1,174 @@
-"""A table's rows as blocks of frames."""
+"""A saved file as blocks of frames."""
 
 import io
-import itertools
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from agent.decode.numbers import to_mode
-from agent.recordings.cells import Kind, find_column, kind_of_column, require_column
-from agent.recordings.channels import column_of_senders, reason_to_leave_out
-from agent.recordings.clock import find_clock
+from agent.config.model import Channel
+from agent.detect.arrays import Floats, Mask
+from agent.detect.durations import Duration
+from agent.recordings.cells import letters_of, require_column
 from agent.recordings.delimited import read_delimited
 from agent.recordings.jsonlines import is_json_lines, read_json_lines
-from agent.recordings.model import Block, Notes, Options, RecordingError
-from agent.recordings.numbers import Spelling, is_missing, is_number, spellings
+from agent.recordings.layout import Layout
+from agent.recordings.model import Block, Options, RecordingError
+from agent.recordings.notes import Notes
+from agent.recordings.order import Numbers, oldest_first
+from agent.recordings.sensors.frames import by_clock, by_pauses
+from agent.recordings.sensors.readings import readings_by_time
+from agent.recordings.source import Source
 from agent.recordings.text import Text
+from agent.recordings.values import Column, ValueReader
 from agent.text import printable
 
-_BLOCK_ROWS = 1024
-_BLOCK_CELLS = 65_536
-_TOTALS = frozenset(("total", "totals", "grand total", "sum", "summe", "gesamt", "average"))
+# The detector's working memory grows with a block, and its speed no longer does.
+_BLOCK_ROWS = 4096
+_Frames = tuple[Floats, Floats, Mask | None]
 
 
 class Recording:
     """An open file. `blocks` reads it, once."""
 
-    def __init__(self, path: Path, file: io.BufferedReader, options: Options) -> None:
+    def __init__(self, path: Path, source: Source, options: Options) -> None:
         self.path = path
         self.notes = Notes()
-        self.size = os.fstat(file.fileno()).st_size if file.seekable() else None
-        self._file = file
-        text = Text(path, file, options, self.notes)
+        self.size = source.size
+        self._source = source
+        self._share_sorted: float | None = None
+        text = Text(source, options, self.notes)
         read = read_json_lines if is_json_lines(text.head) else read_delimited
-        table = self._table = read(text, options, self.notes)
-        if not table.sample:
-            raise RecordingError("there are no rows of numbers")
-        self._kinds = [kind_of_column(cells) for cells in zip(*table.sample, strict=True)]
-        self._numeric = [at for at, kind in enumerate(self._kinds) if kind is Kind.NUMBER]
-        empty = [at for at, kind in enumerate(self._kinds) if kind is Kind.MISSING]
-        self._spellings = spellings(table, self._numeric + empty, options.decimal, self.notes)
-        clock = self._clock = find_clock(table, self._kinds, self._spellings, options)
-        self.timed = clock.read is not None
+        table = read(text, options, self.notes)
+        layout = self._layout = Layout(table, options, self.notes)
+        clock = layout.clock
+        self.timed = clock.timed
+        """Whether the frames have times."""
         self.dated = clock.dated
+        """Whether those count from 1970, and not from some start of their own."""
         self.zoned = clock.zoned
+        """Whether they are true instants. If not, they are local times, read as if UTC."""
         self.time_column = table.names[clock.columns[0]] if clock.columns else None
-        self.columns = tuple(n for at, n in enumerate(table.names) if at not in clock.columns)
+        self.columns = tuple(column.name for column in layout.columns)
+        self._by_name = _by_letters(layout.columns, lambda column: [column.name])
+        self._by_alias = _by_letters(layout.columns, lambda column: column.aliases)
         if self.time_column and not self.timed:
             self.notes.say(f"{self.time_column} is taken for the time; if not, give --time none")
-        if column := column_of_senders(table):
-            self.notes.say(
-                f"{column} names several sensors, whose rows are mixed here: keep the rows of one, "
-                "or give each a column"
-            )
+        if len(layout.rows.match) < len(options.match):
+            self.notes.say("the file lacks a column that `match` names, so that is not applied")
 
     @property
     def position(self) -> int:
-        """How many of its `size` bytes have been read."""
-        return self._file.tell()
+        """How far the frames have come, on a scale that ends at `size`."""
+        if self._share_sorted is None:
+            return self._source.position
+        return round(self._share_sorted * (self.size or 0))
 
     def has(self, name: str) -> bool:
-        return find_column(self.columns, name) is not None
+        return len(self._find(name)) == 1
 
     def spelled(self, name: str) -> str:
         """The file's own spelling of a column's name."""
-        with _naming(self.path):
-            return self.columns[require_column(self.columns, name)]
+        return self._column(name).name
 
     def left_out(self) -> dict[str, str]:
         """The columns that do not look like readings, each with the reason."""
-        reasons = {}
-        for name in self.columns:
-            column = self._table.names.index(name)
-            values = self._spelling(column).read_many([row[column] for row in self._table.sample])
-            numbers = values[~np.isnan(values)].tolist()
-            if reason := reason_to_leave_out(name, self._kinds[column], numbers):
-                reasons[name] = reason
-        return reasons
+        reasons = ((c.name, self._layout.reason_to_leave_out(c)) for c in self._layout.columns)
+        return {name: reason for name, reason in reasons if reason}
 
-    def blocks(self, names: Sequence[str], mode: str | None = None) -> Iterator[Block]:
-        """The named columns, in that order. Words in the `mode` column become numbers."""
-        columns = [self._table.names.index(self.spelled(name)) for name in names]
-        return self._blocks(columns, columns[names.index(mode)] if mode in names else None)
+    def blocks(
+        self,
+        channels: Sequence[str | Channel],
+        mode: str | None = None,
+        every: Duration | None = None,
+    ) -> Iterator[Block]:
+        """The columns of these names, oldest row first. Words in the `mode` column become numbers.
 
-    def _blocks(self, columns: list[int], mode: int | None) -> Iterator[Block]:
-        size = min(_BLOCK_ROWS, _BLOCK_CELLS // len(self._table.names))
+        A Channel also gives the unit to convert to, and the steps that the daemon would take.
+        """
+        layout, readers = self._layout, []
+        for channel in (Channel(c) if isinstance(c, str) else c for c in channels):
+            column = self._column(channel.name)
+            with _naming(self.path):
+                readers.append(ValueReader(column, channel, channel.name == mode, self.notes))
+        if every and not (layout.keys and self.timed):
+            self.notes.say("each row is taken as one frame: `every` is not applied")
+        if not (layout.keys and readers):
+            return self._blocks(self._whole_rows(readers))
+        readings = readings_by_time(layout, readers, self.notes, self._sorted)
+        if every and self.timed:
+            wanted = tuple(reader.channel for reader in readers)
+            return self._blocks(by_clock(readings, wanted, 1000 * every.seconds))
+        return self._blocks(by_pauses(readings, len(readers)))
+
+    def _find(self, name: str) -> list[Column]:
+        if name in self.columns:
+            return [self._layout.columns[self.columns.index(name)]]
+        return self._by_name.get(letters_of(name)) or self._by_alias.get(letters_of(name), [])
+
+    def _column(self, name: str) -> Column:
         with _naming(self.path):
-            frames = self._frames()
-            block = list(itertools.islice(frames, size))
-            if self.timed:
-                _refuse_newest_first([time_ms for _, time_ms, _ in block])
-            while block:
-                lines, times_ms, rows = zip(*block, strict=True)
-                values = np.empty((len(rows), len(columns)))
-                for place, column in enumerate(columns):
-                    cells = [row[column] for row in rows]
-                    values[:, place] = self._values(column, cells, lines, column == mode)
-                yield Block(np.array(times_ms, np.int64) if self.timed else None, values)
-                block = list(itertools.islice(frames, size))
+            if len(found := self._find(name)) > 1:
+                fitting = printable(", ".join(column.name for column in found), 600)
+                raise RecordingError(f"{name!r} fits several columns: name one of {fitting}")
+            return found[0] if found else self._layout.columns[require_column(self.columns, name)]
 
-    def _values(
-        self, column: int, cells: list[str], lines: Sequence[int], is_mode: bool
-    ) -> NDArray[np.float64]:
-        spelling = self._spelling(column)
-        # To the daemon a mode such as "2nd" is a word, and not a number with a unit.
-        values = (Spelling(spelling.decimal) if is_mode else spelling).read_many(cells)
-        what = f"cells of {self._table.names[column]} that are no number, taken as missing"
-        for at in np.flatnonzero(np.isnan(values)).tolist():
-            if not cells[at] or is_missing(cells[at]):
-                continue
-            if is_mode:
-                values[at] = to_mode(cells[at])
-            else:
-                self.notes.count(what, lines[at], cells[at])
-        return values
+    def _blocks(self, frames: Iterator[_Frames]) -> Iterator[Block]:
+        with _naming(self.path):
+            for times, rows, held in frames:
+                self.notes.values_missing += int(np.isnan(rows).sum())
+                for start in range(0, len(rows), _BLOCK_ROWS):
+                    part = slice(start, start + _BLOCK_ROWS)
+                    times_ms = times[part].astype(np.int64) if self.timed else None
+                    yield Block(times_ms, rows[part], None if held is None else held[part])
 
-    def _frames(self) -> Iterator[tuple[int, int, list[str]]]:
-        """The line, time and cells of each row that is a reading."""
-        width, read_time = len(self._table.names), self._clock.read
-        latest = 0
-        if read_time is not None:
-            times = map(read_time, self._table.sample)
-            latest = next((time_ms for time_ms in times if time_ms is not None), 0)
-        for line, row in self._table.records:
-            cells = len(row)
-            if cells < width:
-                row += [""] * (width - cells)
-            elif cells > width and "".join(row[width:]).strip():
-                self._skip("rows skipped, as they have too many cells", line, row)
-                continue
-            time_ms = None if read_time is None else read_time(row)
-            if time_ms is not None:
-                latest = time_ms
-            elif not self._is_reading(line, row, cells):
-                continue
-            yield line, latest, row
+    def _whole_rows(self, readers: Sequence[ValueReader]) -> Iterator[_Frames]:
+        layout = self._layout
 
-    def _is_reading(self, line: int, row: list[str], cells: int) -> bool:
-        """For a row with no time to vouch for it."""
-        first = row[0].strip()
-        if not first and not "".join(row).strip():
-            return False
-        if first.startswith("#") and not is_missing(first):
-            return False
-        labels = row if self.timed else (first, row[-1])
-        if any(label.strip(" :").lower() in _TOTALS for label in labels):
-            return self._skip("rows of totals skipped", line, row)
-        # A short row may be the tail of a line, with each value in the wrong column.
-        if self._numeric and cells <= self._numeric[-1]:
-            return self._skip("rows skipped, as they have too few cells", line, row[:cells])
-        if not any(is_number(row[at]) for at in self._numeric) and not all(map(is_missing, row)):
-            return self._skip("rows skipped, as they hold no numbers", line, row)
-        if self.timed:
-            cell = row[self._clock.columns[0]]
-            if not is_missing(cell) and not any(map(str.isdigit, cell)):
-                return self._skip("rows skipped, as they have a word for a time", line, row)
-            self.notes.count("rows with no readable time, given that of the row before", line, cell)
-        return True
+        def numbers() -> Iterator[Numbers]:
+            for batch, times in layout.rows.read(self.notes, guess_times=True):
+                rows = np.empty((len(times), len(readers)))
+                for place, reader in enumerate(readers):
+                    cells = layout.qualifiers.cells(batch, reader.column.place, self.notes)
+                    rows[:, place] = reader.read(cells, batch.lines)
+                yield Numbers(batch.lines, times, rows)
 
-    def _skip(self, what: str, line: int, row: list[str]) -> bool:
-        self.notes.count(what, line, ",".join(row))
-        return False
+        for lines, times, rows in oldest_first(numbers(), layout.order, self.notes, self._sorted):
+            for place, reader in enumerate(readers):
+                rows[:, place] = reader.convert(rows[:, place], times, lines)
+            yield times, rows, None
 
-    def _spelling(self, column: int) -> Spelling:
-        return self._spellings.get(column) or Spelling()
+    def _sorted(self, share: float) -> None:
+        self._share_sorted = share
 
 
 @contextmanager
-def open_recording(path: str | Path, options: Options | None = None) -> Iterator[Recording]:
-    """Raises RecordingError, as the recording's methods do, for whatever is wrong with the file."""
+def open_recording(
+    path: str | Path,
+    options: Options | None = None,
+    on_progress: Callable[[], object] = lambda: None,
+) -> Iterator[Recording]:
+    """Raises RecordingError, as the recording's methods do, for whatever is wrong with the file.
+
+    `on_progress` is called at each read, also while the whole file is read before the first frame.
+    """
     path = Path(path)
     with ExitStack() as stack:
         with _naming(path):
-            file = stack.enter_context(open(path, "rb", buffering=65_536))
-            assert isinstance(file, io.BufferedReader)
-            recording = Recording(path, file, options or Options())
+            source = stack.enter_context(closing(Source(io.FileIO(path), on_progress)))
+            recording = Recording(path, source, options or Options())
         yield recording
+
+
+def _by_letters(
+    columns: Sequence[Column], names_of: Callable[[Column], Sequence[str]]
+) -> dict[str, list[Column]]:
+    found: dict[str, list[Column]] = {}
+    for column in columns:
+        for letters in set(map(letters_of, names_of(column))) - {""}:
+            found.setdefault(letters, []).append(column)
+    return found
 
 
 @contextmanager
@@ -188,12 +178,3 @@ def _naming(path: Path) -> Iterator[None]:
     except (OSError, RecordingError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         raise RecordingError(printable(f"{path}: {cause}", 1000)) from None
-
-
-def _refuse_newest_first(times_ms: list[int]) -> None:
-    steps = np.diff(times_ms)
-    if np.count_nonzero(steps < 0) > max(2, 9 * int(np.count_nonzero(steps > 0))):
-        raise RecordingError(
-            "the newest row comes first: sort the rows by time, or give --time none to take them "
-            "as they are"
-        )

@@ -9,6 +9,7 @@ from agent.alarms.alarm import Alarm
 from agent.alarms.describe import describe, span
 from agent.alarms.wire import alarm_map
 from agent.detect.event import Event
+from agent.recordings.notes import Notes
 from agent.replay.run import Replay
 from agent.text import printable
 
@@ -49,10 +50,11 @@ def verdict(replay: Replay) -> str:
     if replay.watch.detector.learning and not replay.raised:
         return "nothing was watched: the file ends while learning, so give a smaller --learn"
     if not replay.raised:
-        return "no alarm"
+        return f"no alarm{_gaps(replay.recording.notes)}"
     alarms = "1 alarm" if replay.raised == 1 else f"{replay.raised:,} alarms"
     still = " and still at the end" if replay.standing else ""
-    return f"{alarms}, standing for {replay.frames_in_alarm:,} of {replay.frames:,} rows{still}"
+    standing = f"standing for {replay.frames_in_alarm:,} of {replay.frames:,} rows{still}"
+    return f"{alarms}, {standing}{_gaps(replay.recording.notes)}"
 
 
 def summary(replay: Replay) -> list[str]:
@@ -78,6 +80,15 @@ def summary(replay: Replay) -> list[str]:
         ("blamed", ", ".join(f"{c} ({n})" for c, n in replay.blamed.most_common(_MOST_BLAMED))),
     ]
     return [f"{label:8} {printable(text, 600)}" for label, text in lines if text]
+
+
+def _gaps(notes: Notes) -> str:
+    """What the verdict does not cover."""
+    counts = (notes.rows_left_out, "row", "left out"), (notes.values_missing, "value", "missing")
+    gaps = [
+        f"{n:,} {thing}{' was' if n == 1 else 's were'} {fate}" for n, thing, fate in counts if n
+    ]
+    return f", but {' and '.join(gaps)}" if gaps else ""
 
 
 def _finite(value: object) -> object:

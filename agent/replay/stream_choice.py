@@ -75,8 +75,6 @@ def with_settings(stream: Stream, settings: Mapping[str, Any], recording: Record
     keys = ("context", "mode", *settings.keys() - set(timed))
     if found := problems(stream.names, **{key: getattr(stream, key) for key in keys}):
         raise ReplayError("; ".join(f"--{key.replace('_', '-')} {why}" for key, why in found))
-    if stream.every or stream.match:
-        recording.notes.say("each row is one frame of this stream: every and match are not applied")
     return stream
 
 

@@ -3,7 +3,6 @@ import os
 import sys
 import threading
 from math import nan
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,31 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.decode.numbers import to_mode
-from agent.recordings import Options, RecordingError, open_recording
-from agent.recordings.numbers import Spelling
+from agent.recordings import RecordingError, open_recording
 
 JANUARY_2, FEBRUARY_1 = 1767312000000, 1769904000000
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, names=None, mode=None, **options):
-        path = tmp_path / "log.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_recording(path, Options(**options)) as recording:
-            left_out = recording.left_out()
-            names = names or [name for name in recording.columns if name not in left_out]
-            blocks = list(recording.blocks(names, mode))
-            return SimpleNamespace(
-                names=names,
-                left_out=left_out,
-                dated=recording.dated,
-                rows=np.vstack([block.rows for block in blocks]).tolist(),
-                times=[t for b in blocks for t in b.times_ms.tolist()] if recording.timed else None,
-                notes="\n".join(recording.notes.drain()),
-            )
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -80,7 +57,9 @@ def test_a_missing_value_keeps_its_row_and_needs_no_note(read, cell, row):
     assert (found.names, len(found.rows), found.notes) == (["a", "b"], 3, "")
 
 
-@pytest.mark.parametrize("cell", ["ca. 12", "1_0", "1.2 kW", "1.2.3", "\x1b[2J", "9" * 400])
+@pytest.mark.parametrize(
+    "cell", ["ca. 12", "1_0", "1.2 kV", "0x1F", "4k7", "1.2.3", "\x1b[2J", "9" * 400]
+)
 @pytest.mark.parametrize("row", [0, 2])
 @pytest.mark.parametrize("unit", ["", " W"])
 def test_a_cell_that_is_no_number_is_missing_and_reported(read, cell, row, unit):
@@ -88,7 +67,9 @@ def test_a_cell_that_is_no_number_is_missing_and_reported(read, cell, row, unit)
     cells[row] = cell
     found = read("time,p\n" + "".join(f"2026-01-0{n + 1},{c}\n" for n, c in enumerate(cells)))
     assert np.isnan(found.rows).ravel().tolist() == [n == row for n in range(4)]
-    assert f"cells of p that are no number, taken as missing: 1 (line {row + 2}: " in found.notes
+    cause = "whose unit is not W" if unit and "kV" in cell else "that are no number"
+    assert f"cells of p {cause}, taken as missing: 1 (line {row + 2}: " in found.notes
+    assert found.values_missing == 1
     assert "\x1b" not in found.notes
 
 
@@ -181,7 +162,7 @@ def test_each_flag_settles_its_doubt(read):
 
 
 def test_what_is_assumed_is_said(read):
-    assert "entity_id names several sensors" in read("entity_id,state\nx,1\ny,70\n").notes
+    assert "entity_id names 2 sensors" in read("entity_id,state\nx,1\ny,70\n").notes
     assert "t is taken for the time" in read("t,a\n0,1\n0.5,2\n").notes
     assert "--encoding" in read("tłok,b\n1,2\n".encode("cp1250")).notes
     assert "line 2: '1.234' is read with decimals" in read("a;b\n1.234;1\n").notes
@@ -193,10 +174,11 @@ REFUSED = [
     ("time,a\n", {}, "no rows of numbers"),
     ("t,a\n01/02/2026,1\n", {}, r"line 2: '01/02/2026' .* --date-order dmy or --date-order mdy"),
     ("t,a\n01/01/2026 00:00,1\n02/01/2026 00:00,1\n", {}, "line 3: .* ambiguous date"),
-    ("a;b\n1,234;1\n", {}, "line 2: '1,234' .* --decimal comma"),
+    ("a;b\n998;1\n1,002;1\n", {}, "line 3: '1,002' .* --decimal comma"),
+    ("a;b\n1,234;1.234\n", {}, "line 2: '1,234' may have decimals or thousands"),
+    ("a\tb\n1,234\t1\n", {}, "line 2: '1,234' .* --decimal comma"),
     ("a;b\n998;1\n1.002;1\n", {}, "line 3: '1.002' .* --decimal comma"),
     ("time,a\n2026-01-02,12,5\n", {}, "line 1 has 2 names, but the rows below have 3 cells"),
-    ("t,a\n" + "".join(f"2026-01-0{9 - n},1\n" for n in range(8)), {}, "newest row comes first"),
     ('a,b\n1,2\n3,"4\n' + "5,6\n" * 50, {}, "line 3 opens a quote"),
     ("a,b\n" + "1,2\n" * 2000 + "9" * 200_000, {}, "line 2002 is longer than 131,072"),
     ("1," * 1001 + "1\n", {}, "1,002 columns; the limit is 1,000"),
@@ -204,7 +186,11 @@ REFUSED = [
     ('{\n "a": 1\n}\n', {}, "not one record a line"),
     (b"PK\x03\x04sheet", {}, "save the sheet as CSV"),
     (np.random.default_rng(0).bytes(5000), {}, "this is not text"),
-    (gzip.compress(b"1\n", mtime=0), {}, "gunzip"),
+    (gzip.compress(gzip.compress(b"1\n")), {}, "compressed twice"),
+    (gzip.compress(b"1\n" * 100)[:-6], {}, "cut short or damaged"),
+    (gzip.compress(b"1\n" * 100)[:-8] + bytes(8), {}, "damaged .CRC"),
+    (gzip.compress(b"log.csv".ljust(257, b"\0") + b"ustar\0"), {}, "tar archive"),
+    (b"\xfd7zXZ\0", {}, "unxz"),
     ("a\n1\n", {"encoding": "rot13"}, "--encoding 'rot13' is unknown"),
     ("a\n1\n", {"delimiter": "ab"}, "one character"),
     ("a,b\n1,x\n", {"time": "b"}, "holds no times"),
@@ -246,7 +232,7 @@ def test_a_pipe_is_read_once(tmp_path):
 
 def test_nothing_is_kept_from_block_to_block(tmp_path):
     path = tmp_path / "long.csv"
-    path.write_text("a,b\n" + "".join(f"{n}.5,{n % 9 or f'bad{n}'}\n" for n in range(41_000)))
+    path.write_text("a,b\n" + "".join(f"{n}.5,{n % 9 or f'bad{n}'}\n" for n in range(100_000)))
     with open_recording(path) as recording:
         progress = [
             (sys.getallocatedblocks(), recording.position) for _ in recording.blocks(["a", "b"])
@@ -254,13 +240,6 @@ def test_nothing_is_kept_from_block_to_block(tmp_path):
     objects, positions = zip(*progress, strict=True)
     assert positions[0] < path.stat().st_size / 4
     assert objects[-2] < objects[1] + 1000
-
-
-@given(st.lists(st.text("0123456789.,-+e_ nif\uff11\u0661", max_size=7)), st.sampled_from(".,"))
-def test_the_fast_reading_of_a_column_is_the_careful_one(cells, decimal):
-    spelling = Spelling(decimal)
-    for column in (cells, *([cell] for cell in cells)):
-        np.testing.assert_array_equal(spelling.read_many(column), [*map(spelling.read, column)])
 
 
 PIECES = [*',;\t\n\r" #{}[]:.-\0\xff', "1", "25", "1.5", "time", "2026-01-02", "1/2/26", "10:00"]

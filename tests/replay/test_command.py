@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from agent import Detector
+from agent.replay.run import Replay
 from firmware_bridge.simulator import CHANNELS, as_recording, readings
 
 USUAL = ("--learn", 1500, "--context", "outside")
@@ -184,3 +185,65 @@ def test_progress_shows_on_a_terminal_only(heat_pump):
     assert b"%|" in shown
     assert b"%|" not in piped.stderr
     assert beside_bar.stdout == piped.stdout
+
+
+def minutes(header, cells, sep=","):
+    times = np.datetime64("2026-03-14T00:00") + np.arange(len(cells))
+    return "\n".join([header, *(f"{t}{sep}{c}" for t, c in zip(times, cells, strict=True))]) + "\n"
+
+
+STEP = np.random.default_rng(0).normal(820, 15, 400) + 600 * (np.arange(400) >= 300)
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        (
+            minutes("Time,p", [f"{w:.0f} W" if w < 1000 else f"{w / 1000:.2f} kW" for w in STEP]),
+            "cells of p converted to W: 100",
+        ),
+        (
+            minutes("Zeit;p", [f"{w / 50:.3f}".replace(".", ",") for w in STEP], ";"),
+            "is read with decimals",
+        ),
+    ],
+    ids=["unit prefixes", "decimal commas"],
+)
+def test_an_export_that_needs_no_flag_gives_its_alarm(replay, tmp_path, content, note):
+    (tmp_path / "export.csv").write_text(content)
+    result = replay(tmp_path / "export.csv", "--learn", 200, "--json")
+    assert 300 <= events(result)[0]["frame"] < 310
+    assert note in result.err
+
+
+@pytest.mark.parametrize("slow_every", [1, 20])
+def test_a_row_for_each_sensor_gives_two_channels_and_no_alarm(replay, tmp_path, slow_every):
+    temp, hum = np.random.default_rng(0).normal([[11], [66]], 0.5, (2, 3000)).round(1)
+    lines = minutes("last_changed,entity_id,state", [f"temp,{v}" for v in temp]).splitlines()
+    lines += minutes("", [f"hum,{v}" for v in hum]).splitlines()[1::slow_every]
+    (tmp_path / "history.csv").write_text("\n".join(lines))
+    out = replay(tmp_path / "history.csv", "--learn", 1500).out
+    assert "watched  temp, hum\n" in out
+    assert "result   no alarm\n" in out
+    assert "watched  state\n" in replay(tmp_path / "history.csv", "--sensor", "none").out
+
+
+def test_no_alarm_is_never_said_without_what_was_left_out(replay, tmp_path):
+    cells = [*STEP[:300], "fault 7", "", "1,420"]
+    (tmp_path / "log.csv").write_text(minutes("time,p", cells))
+    out = replay(tmp_path / "log.csv", "--learn", 200).out
+    assert "result   no alarm, but 1 row was left out and 2 values were missing\n" in out
+
+
+def test_timezone_and_no_follow_reach_the_stream(replay, heat_pump, monkeypatch, capsys):
+    streams = []
+    monkeypatch.setattr(
+        "agent.cli.replay.Replay", lambda r, s, **more: streams.append(s) or Replay(r, s, **more)
+    )
+    replay(heat_pump)
+    replay(heat_pump, "--timezone", "Europe/Berlin", "--no-follow")
+    assert [(s.timezone, s.follow) for s in streams] == [(None, True), ("Europe/Berlin", False)]
+    for name, hint in ("Europe/Berln", "did you mean Europe/Berlin"), ("../x", "no time zone"):
+        with pytest.raises(SystemExit, match="2"):
+            replay(heat_pump, "--timezone", name)
+        assert hint in capsys.readouterr().err
