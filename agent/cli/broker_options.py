@@ -1,4 +1,4 @@
-"""The flags that say how to log in to a broker. They are named after the TOML keys."""
+"""The flags that name a broker and its gateways, and, after the TOML keys, how to log in."""
 
 import argparse
 import dataclasses
@@ -7,6 +7,23 @@ from pathlib import Path
 from agent.config.load import parse_broker
 from agent.config.secrets import read_password
 from agent.config.sources import Broker
+from agent.text import printable
+
+LONGEST_NAME = 64
+
+
+def add_fleet_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--broker", default=Broker().url, metavar="URL", help="default: %(default)s"
+    )
+    parser.add_argument(
+        "--gateway",
+        action="append",
+        default=[],
+        type=topic_level,
+        metavar="ID",
+        help="only this gateway; may be repeated (default: all)",
+    )
 
 
 def add_login_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,3 +53,11 @@ def broker_from(url: str, args: argparse.Namespace) -> Broker:
 
         context_for(broker)
     return broker
+
+
+def topic_level(text: str) -> str:
+    if not 0 < len(text) <= LONGEST_NAME or not text.isprintable() or set(text) & set("/+#"):
+        raise argparse.ArgumentTypeError(
+            f"'{printable(text)}' must be 1 to {LONGEST_NAME} characters, without / + or #"
+        )
+    return text
