@@ -30,7 +30,7 @@ def _search(table: Table, columns: Sequence[int], notes: Notes) -> str:
     has_hundreds: set[int] = set()
     for batch in table.look_ahead():
         for column in columns:
-            cells = batch.columns[column]
+            cells = list(batch.columns[column])
             for cell in dict.fromkeys(cells):
                 if "." not in cell and "," not in cell:
                     if len(cell.lstrip("-")) == 3 and is_number(cell):

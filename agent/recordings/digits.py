@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agent.detect.arrays import Floats
+from agent.recordings.packed import packed
 
 # A whole number of 15 digits and a power of ten are exact in a float, so their quotient is
 # rounded once, just as float() rounds.
@@ -19,14 +20,15 @@ def read_plain(cells: Sequence[str], mark: str) -> Floats:
     >>> read_plain(["-1.5", "20", "", "1e3", "1.2.3"], ".")
     array([-1.5, 20. ,  nan,  nan,  nan])
     """
-    text = np.frombuffer("\n".join([*cells, ""]).encode("ascii", "replace"), np.uint8)
-    ends = np.flatnonzero(text == ord("\n"))
-    if len(ends) != len(cells) or not len(cells):
-        return np.full(len(cells), np.nan)
-    lengths = np.diff(ends, prepend=-1) - 1
+    if not cells:
+        return np.empty(0)
+    column = packed(cells)
+    text, ends, lengths = column.utf8, column.ends, column.ends - column.starts
     # A row for each place, counted back from the cell's end, and a column for each cell.
     back = np.arange(min(lengths.max(), _LONGEST), 0, -1, dtype=np.uint8)[:, None]
-    characters = text.take(ends - back, mode="clip") * (back <= lengths)
+    characters = text.take(ends - back, mode="clip") * (
+        back <= lengths.clip(max=255).astype(np.uint8)
+    )
     digits = characters - np.uint8(ord("0"))
     is_digit, is_mark = digits < 10, characters == ord(mark)
     whole = np.zeros(len(cells))
@@ -35,9 +37,9 @@ def read_plain(cells: Sequence[str], mark: str) -> Floats:
         whole += digit
     digit_count, marks = is_digit.sum(0, np.uint8), is_mark.sum(0, np.uint8)
     decimals = (is_mark * (back - 1)).max(0, initial=0)
-    is_negative = text[ends - lengths] == ord("-")
+    is_negative = text[column.starts] == ord("-")
     is_plain = (digit_count + marks + is_negative == lengths) & (marks <= 1)
     is_plain &= is_digit[-1:].any(0) & (digit_count <= _MOST_DIGITS)
     return np.where(
-        is_plain, np.where(is_negative, -whole, whole) / _POWERS_OF_TEN[decimals], np.nan
+        is_plain, np.where(is_negative, -whole, whole) / _POWERS_OF_TEN.take(decimals), np.nan
     )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.detect.arrays import Floats, Mask
+from agent.recordings.packed import picked
 
 MAX_LINE = 131_072
 MAX_COLUMNS = 1000
@@ -65,8 +66,7 @@ class Batch(NamedTuple):
         return [cells[at] for cells in self.columns]
 
     def only(self, kept: Mask) -> "Batch":
-        places = np.flatnonzero(kept).tolist()
-        columns = [[cells[at] for at in places] for cells in self.columns]
+        columns = [picked(cells, np.flatnonzero(kept)) for cells in self.columns]
         return Batch(self.lines[kept], columns, self.widths[kept])
 
 

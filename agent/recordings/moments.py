@@ -9,8 +9,10 @@ from collections.abc import Callable, Sequence
 from math import nan
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from agent.detect.arrays import Floats
+from agent.recordings.packed import PackedCells, packed, picked
 
 Read = Callable[[str], int | None]
 
@@ -23,29 +25,23 @@ _FEWEST_TO_GAIN = 16
 
 def read_moments(cells: Sequence[str], read: Read) -> Floats:
     """What `read` gives for each cell, and NaN for None."""
-    if not cells:
-        return np.empty(0)
-    text = "\n".join([*cells, ""])
-    width = len(cells[0]) + 1
-    if len(text) == width * len(cells) and text[width - 1 :: width] == "\n" * text.count("\n"):
-        return _read_alike(cells, text, read)
+    column = packed(cells)
+    lengths = column.ends - column.starts
     times = np.empty(len(cells))
-    lengths = np.fromiter(map(len, cells), np.int64, len(cells))
-    for length in np.unique(lengths):
+    for length in np.flatnonzero(np.bincount(lengths)):
         places = np.flatnonzero(lengths == length)
-        alike = [cells[at] for at in places.tolist()]
-        times[places] = _read_alike(alike, "\n".join([*alike, ""]), read)
+        times[places] = _read_alike(packed(picked(column, places)), read)
     return times
 
 
-def _read_alike(cells: Sequence[str], text: str, read: Read) -> Floats:
-    """For cells of one length. `text` has them all, a line each."""
-    layout = _WITHIN_HOUR.search(cells[0])
-    if layout is None or len(cells) < _FEWEST_TO_GAIN or not text.isascii():
+def _read_alike(cells: PackedCells, read: Read) -> Floats:
+    """For cells of one length."""
+    layout = _layout_of(cells[0])
+    if not layout or len(cells) < _FEWEST_TO_GAIN:
         return _read_each(cells, read)
-    characters = np.frombuffer(text.encode(), np.uint8).reshape(len(cells), -1).T.copy()
+    characters = sliding_window_view(cells.utf8, len(cells[0]))[cells.starts].T.copy()
     within_hour, is_odd = np.zeros(len(cells)), np.zeros(len(cells), bool)
-    for (start, end), worths, mosts in zip(layout.regs[1:], _WORTH, _MOST, strict=True):
+    for (start, end), worths, mosts in zip(layout, _WORTH, _MOST, strict=True):
         for place, worth, most in zip(range(start, end), worths, mosts, strict=False):
             digit = characters[place] - np.uint8(ord("0"))
             is_odd |= digit > most
@@ -58,9 +54,15 @@ def _read_alike(cells: Sequence[str], text: str, read: Read) -> Floats:
     hours = _read_each(firsts, read) - within_hour[starts]
     times: Floats = np.repeat(hours, counts) + within_hour
     for start, count in zip(starts[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
-        if (own := _WITHIN_HOUR.search(cells[start])) is None or own.regs != layout.regs:
+        if _layout_of(cells[start]) != layout:
             times[start : start + count] = _read_each(cells[start : start + count], read)
     return times
+
+
+def _layout_of(cell: str) -> list[tuple[int, int]]:
+    """Where its minutes, seconds and fraction are. Empty where that is not clear."""
+    found = _WITHIN_HOUR.search(cell) if cell.isascii() else None
+    return [found.span(group) for group in (1, 2, 3)] if found else []
 
 
 def _read_each(cells: Sequence[str], read: Read) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from agent.decode.numbers import is_reading, to_number
 from agent.detect.arrays import Floats
 from agent.recordings.digits import read_plain
+from agent.recordings.packed import picked
 from agent.recordings.units import factor
 
 _LONGEST = 64
@@ -69,8 +70,7 @@ class Spelling:
         bare = [cell.removesuffix(self.unit).rstrip(" ") for cell in cells] if self.unit else cells
         numbers = read_plain(bare, self.decimal)
         if len(rest := np.flatnonzero(np.isnan(numbers))):
-            others = cells if len(rest) == len(cells) else [cells[at] for at in rest.tolist()]
-            numbers[rest] = self._read_others(others)
+            numbers[rest] = self._read_others(list(picked(cells, rest)))
         return numbers
 
     def _read_others(self, cells: Sequence[str]) -> Floats:

@@ -54,7 +54,7 @@ class Qualifiers:
             joined = {pair: _with_unit(*pair) for pair in set(pairs)}
             cells = [joined[pair] for pair in pairs]
         for quality in self._qualities.get(column, ()):
-            codes = batch.columns[quality]
+            codes = list(batch.columns[quality])
             bad = {code for code in set(codes) if self._is_bad(quality, code.strip().lower())}
             for code in sorted(set(codes)):
                 if code in bad or code.strip() not in (self._usual[quality], ""):

@@ -9,6 +9,7 @@ from agent.recordings.cells import Kind, kind_of, sounds_like_time
 from agent.recordings.header import given_names, tidy_names
 from agent.recordings.model import Batch, Record, RecordingError, in_batches
 from agent.recordings.notes import Notes
+from agent.recordings.packed import packed_columns
 from agent.recordings.text import Chunk, lines_of
 
 SPACES = " "
@@ -42,18 +43,14 @@ class Splitter:
     def _plain(self, first: int, text: str) -> Batch | None:
         """The quick way, for lines that have no quotes, no padding and a cell for each name."""
         delimiter, width = self._delimiter, len(self._names)
-        if self._header is not self._names or delimiter == SPACES or '"' in text:
+        if self._header is not self._names or delimiter == SPACES or not delimiter.isascii():
             return None
-        # Each line's end becomes a cell of its own, so a row of another width shows at once.
-        cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
-        count, ends = text.count("\n"), cells[width :: width + 1]
-        if not 0 < count == len(ends) == ends.count("\n"):
+        is_padded = " " in text and (f"{delimiter} " in text or "\n " in text or text[0] == " ")
+        if is_padded or '"' in text or not (columns := packed_columns(text, delimiter, width)):
             return None
-        if any(name in text and name in cells for name in self._signs_of_header):
+        if any(n in text and any(n in c.strings() for c in columns) for n in self._signs_of_header):
             return None
-        if " " in text and (f"{delimiter} " in text or "\n " in text or text[0] == " "):
-            return None
-        columns = [cells[column : -1 : width + 1] for column in range(width)]
+        count = len(columns[0])
         return Batch(np.arange(first, first + count), columns, np.full(count, width))
 
     def _in_place(self, found: Iterator[Record]) -> Iterator[Record]:

@@ -1,9 +1,10 @@
 """One column's cells as one channel's values."""
 
+import string
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from math import nan
+from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from agent.config.model import Channel
 from agent.decode.numbers import to_mode
 from agent.detect.arrays import Floats
 from agent.recordings.cells import Kind
+from agent.recordings.digits import read_plain
 from agent.recordings.model import Ints, RecordingError
 from agent.recordings.notes import Notes
 from agent.recordings.numbers import Spelling, is_missing, unit_of
@@ -71,20 +73,18 @@ class ValueReader:
                 )
 
     def read(self, cells: Sequence[str], lines: Ints) -> Floats:
-        values = self._spelling.read_many(cells)
+        unit, usual = self._spelling.unit, self.column.spelling.unit
+        if not usual and not np.isnan(values := read_plain(cells, self._spelling.decimal)).any():
+            return values
+        values, cells = self._spelling.read_many(cells), list(cells)
         if self._is_mode:
             # To the daemon a mode such as "2nd" is a word, and not a number with a unit.
             words = {c: to_mode(c) for c in set(cells) if unit_of(c) != "" and not is_missing(c)}
             return np.array([words.get(*pair) for pair in zip(cells, values, strict=True)], float)
-        unit, usual = self._spelling.unit, self.column.spelling.unit
-        if usual:
-            usual_end = f" {usual}"
-            odd = [at for at, cell in enumerate(cells) if not cell.endswith(usual_end)]
-        else:
-            has_letters = "".join(cells).encode(errors="replace").translate(None, b"0123456789.,-")
-            odd = [at for at, c in enumerate(cells) if c[-1:] > "9"] if has_letters else []
-        for at in sorted({*odd, *np.flatnonzero(np.isnan(values)).tolist()}):
-            if what := _oddity(cells[at], bool(np.isnan(values[at])), unit, usual):
+        usual_ends = (f" {usual}",) if usual else tuple(string.digits)
+        is_odd = np.isnan(values) | np.array([not c.endswith(usual_ends) for c in cells], bool)
+        for at in np.flatnonzero(is_odd).tolist():
+            if what := _oddity(cells[at], isnan(values[at]), unit, usual):
                 self._notes.count(f"cells of {self.column.name} {what}", lines[at], cells[at])
                 if usual == _KELVIN and unit_of(cells[at]) == "":
                     values[at] /= 1000

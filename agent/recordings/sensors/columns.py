@@ -10,6 +10,7 @@ from agent.recordings.cells import holds_any_value, kind_of_column
 from agent.recordings.model import Batch, Ints, RecordingError
 from agent.recordings.notes import Notes
 from agent.recordings.numbers import Spelling, is_missing
+from agent.recordings.packed import picked
 from agent.recordings.qualifiers import Qualifiers
 from agent.recordings.rows import Rows
 from agent.recordings.sensors.naming import MAX_SENSORS, encode, too_many_sensors
@@ -25,7 +26,7 @@ _LEVEL = re.compile(r"[./\\:]")
 def rows_by_sensor(batch: Batch, keys: Sequence[int]) -> Iterator[tuple[SensorKey, Ints]]:
     """Each sensor of the batch, and the places of its rows."""
     found: dict[object, int] = {}
-    cells = [batch.columns[at] for at in keys]
+    cells = [list(batch.columns[at]) for at in keys]
     codes = encode(cells[0] if len(keys) == 1 else list(zip(*cells, strict=True)), found)
     order = np.argsort(codes, kind="stable")
     for places in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
@@ -94,7 +95,7 @@ def _samples(
                     continue
                 if place not in qualified:
                     qualified[place] = qualifiers.cells(batch, place, Notes())
-                cells = [cell for at in own_rows.tolist() if (cell := qualified[place][at])]
+                cells = list(filter(None, picked(qualified[place], own_rows)))
                 if cells or len(places) == 1:
                     given = (c[:_LONGEST_SAMPLE_CELL] for c in cells if not is_missing(c))
                     sample += itertools.islice(given, _SAMPLE_CELLS - len(sample))

@@ -8,6 +8,7 @@ from agent.recordings.layout import Layout
 from agent.recordings.model import Ints
 from agent.recordings.notes import Notes
 from agent.recordings.order import Order
+from agent.recordings.packed import picked
 from agent.recordings.sensors.columns import rows_by_sensor
 from agent.recordings.sorting import Records, in_order
 from agent.recordings.values import SensorKey, ValueReader
@@ -57,10 +58,10 @@ def _as_in_file(layout: Layout, readers: Sequence[ValueReader], notes: Notes) ->
             for place in wanted.get(sensor, ()):
                 cells, own = qualified[readers[place].column.place], own_rows
                 if not layout.has_one_value_a_row:  # a blank only means that it was not sent
-                    own = own[[bool(cells[at]) for at in own.tolist()]]
+                    own = own[[*map(bool, picked(cells, own))]]
                 lines = batch.lines[own]
                 readings = np.empty(len(own), READING)
                 readings["key"], readings["tie"] = times[own], direction * lines
-                readings["value"] = readers[place].read([cells[at] for at in own.tolist()], lines)
+                readings["value"] = readers[place].read(picked(cells, own), lines)
                 readings["channel"] = place
                 yield readings
