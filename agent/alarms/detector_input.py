@@ -25,10 +25,15 @@ def detector_config(config: Stream) -> Stream:
     return config if channels == config.channels else replace(config, channels=channels)
 
 
-def learnable(config: Stream, rows: Floats) -> Floats:
-    """The part of a history to learn from: the detector's columns of the rows within limits."""
-    beyond: Mask = np.zeros(len(rows), dtype=bool)
+def within_limits(config: Stream, rows: Floats) -> Mask:
+    within: Mask = np.ones(len(rows), dtype=bool)
     for column, channel in enumerate(config.channels):
         if limits := channel.limits:
-            beyond |= [limits.side_passed(value) is not None for value in rows[:, column].tolist()]
-    return rows[~beyond][:, detector_columns(config)]
+            sides = map(limits.side_passed, rows[:, column].tolist())
+            within &= np.fromiter((side is None for side in sides), bool)
+    return within
+
+
+def learnable(config: Stream, rows: Floats) -> Floats:
+    """The part of a history to learn from: the detector's columns of the rows within limits."""
+    return rows[within_limits(config, rows)][:, detector_columns(config)]

@@ -2,13 +2,23 @@
 
 import argparse
 
-from agent.cli.control_client import add_agent_arguments, send_command
+from agent.cli.control_client import add_agent_arguments
+from agent.cli.selection import add_names, agrees, send_to_each
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("stream", help="the stream that is to forget what it has learned")
+    add_names(parser, "the streams that are to forget what they have learned")
+    parser.add_argument(
+        "-y", "--yes", action="store_true", help="accept more than one stream without asking"
+    )
     add_agent_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    return send_command(args, {"cmd": "accept"})
+    def confirm(names: list[str]) -> bool:
+        question = f"Take the present behaviour of these {len(names)} streams as normal?"
+        return args.yes or len(names) == 1 or agrees(question, names)
+
+    return send_to_each(
+        args, {"cmd": "accept"}, lambda point: point.get("learns", False), "learns", confirm
+    )

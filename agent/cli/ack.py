@@ -2,13 +2,16 @@
 
 import argparse
 
-from agent.cli.control_client import add_agent_arguments, send_command
+from agent.cli.control_client import add_agent_arguments
+from agent.cli.selection import add_names, send_to_each
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("stream", help="a stream, or a source whose link is down")
+    add_names(parser, "streams, or sources whose link is down")
     add_agent_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    return send_command(args, {"cmd": "ack"})
+    return send_to_each(
+        args, {"cmd": "ack"}, lambda point: point["state"] == "alarm", "has an alarm to acknowledge"
+    )

@@ -1,4 +1,4 @@
-"""What `status`, `ack`, `shelve` and `accept` share: reaching the running agent."""
+"""What `status`, `ack`, `shelve`, `accept` and `test` share: reaching the running agent."""
 
 import argparse
 import sys
@@ -13,6 +13,7 @@ from agent.daemon.control import SOCKET_NAME, ask
 from agent.text import printable
 
 REFUSED, BAD_USAGE, UNREACHABLE = 1, 2, 3
+_LONGEST_LINE = 1000
 
 
 class NoAnswer(Exception):
@@ -47,15 +48,17 @@ def request(args: argparse.Namespace, command: dict[str, Any]) -> dict[str, Any]
     raise NoAnswer(trouble, UNREACHABLE)
 
 
-def send_command(args: argparse.Namespace, command: dict[str, Any]) -> int:
-    """Send a command about `args.stream`, and print the reply."""
-    try:
-        reply = request(args, command | {"stream": args.stream})
-    except NoAnswer as error:
-        print(error, file=sys.stderr)
-        return error.exit_code
-    print(printable(reply["message"], 1000), file=sys.stdout if reply["ok"] else sys.stderr)
-    return 0 if reply["ok"] else REFUSED
+def status_of(args: argparse.Namespace, only: str | None = None) -> dict[str, Any]:
+    """The full status, or that of one stream or source."""
+    reply = request(args, {"cmd": "status"} | ({"stream": only} if only else {}))
+    if not reply["ok"]:
+        raise NoAnswer(reply["message"], BAD_USAGE if only else UNREACHABLE)
+    status: dict[str, Any] = reply["status"]
+    return status
+
+
+def say(text: str, *, ok: bool = True) -> None:
+    print(printable(text, _LONGEST_LINE), file=sys.stdout if ok else sys.stderr, flush=True)
 
 
 def _state_dir(path: Path) -> Path:

@@ -4,11 +4,12 @@ import argparse
 
 from agent.alarms.commands import DEFAULT_SHELF, shelf_ms
 from agent.alarms.lifecycle import Refused
-from agent.cli.control_client import add_agent_arguments, send_command
+from agent.cli.control_client import add_agent_arguments
+from agent.cli.selection import add_names, send_to_each
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("stream", help="a stream or a source")
+    add_names(parser, "streams or sources")
     length = parser.add_mutually_exclusive_group()
     length.add_argument(
         "--for",
@@ -23,9 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    return send_command(
-        args, {"cmd": "unshelve"} if args.end else {"cmd": "shelve", "for": args.length}
-    )
+    if args.end:
+        return send_to_each(
+            args, {"cmd": "unshelve"}, lambda point: point["state"] == "shelved", "is shelved"
+        )
+    return send_to_each(args, {"cmd": "shelve", "for": args.length})
 
 
 def _length(text: str) -> str:

@@ -6,15 +6,17 @@ import sys
 
 from agent.alarms.describe import describe, headline, local_time, span
 from agent.alarms.wire import OFFLINE, Message
-from agent.cli.control_client import UNREACHABLE, NoAnswer, add_agent_arguments, request
-from agent.text import printable
+from agent.cli.control_client import BAD_USAGE, NoAnswer, add_agent_arguments, say, status_of
+from agent.cli.status_channels import channel_notes, channel_rows
 
 _EXIT_CODES = {"ok": 0, "alarm": 1, "degraded": 2}
-_LONGEST_LINE = 1000
-_NOTHING_YET = "no reading yet; if one is due, compare its settings with `driftbell sniff`"
+_NOTHING_YET = "if one is due, compare its settings with `driftbell sniff`"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "stream", nargs="?", help="show this stream alone, with what it has learned and its limits"
+    )
     add_agent_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print it all as one JSON object")
     parser.epilog = "Exit code: 0 all is well, 1 an alarm stands, 2 degraded, 3 not running."
@@ -22,19 +24,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     try:
-        reply = request(args, {"cmd": "status"})
-        if not reply["ok"]:
-            raise NoAnswer(reply["message"], UNREACHABLE)
+        status = status_of(args, args.stream)
     except NoAnswer as error:
-        if args.json:
+        if args.json and not (args.stream and error.exit_code == BAD_USAGE):
             print(json.dumps(OFFLINE | {"problems": [str(error)]}))
         print(error, file=sys.stderr)
         return error.exit_code
-    status = reply["status"]
     if args.json:
         print(json.dumps(status))
     else:
-        print("\n".join(printable(line, _LONGEST_LINE) for line in render(status)))
+        for line in render(status):
+            say(line)
     return _EXIT_CODES[status["health"]]
 
 
@@ -51,19 +51,13 @@ def render(status: Message) -> list[str]:
         for name, point in (status["source"] | status["stream"]).items()
         for note in _notes(point)
     ]
-    notes += [
-        f"{name}: {_NOTHING_YET}"
-        for name, stream in status["stream"].items()
-        if _is_unheard(stream) and status["source"][stream["source"]]["up"]
-    ]
+    channels = [channel_rows(stream) for stream in status["stream"].values() if "channel" in stream]
     uptime = span((status["t"] - status["started"]) / 1000)
     return [
         f"{status['id']}  {headline(status)}  (up {uptime})",
         *(f"  ! {problem}" for problem in status["problems"]),
-        "",
-        *_table(links),
-        "",
-        *_table(streams),
+        *(f"  Warning: {warning}" for warning in status.get("warnings", ())),
+        *(line for rows in (links, streams, *channels) if rows[1:] for line in ("", *_table(rows))),
         *([""] if notes else []),
         *notes,
     ]
@@ -104,14 +98,18 @@ def _notes(point: Message) -> list[str]:
     if point["until"] is not None:
         notes.append(f"shelved until {local_time(point['until'])}")
     notes += point.get("warnings", [])
+    if topics := point.get("unheard"):
+        # A wrong topic causes no error, and `stale` may be a day away.
+        notes.append(
+            f"no reading yet: NOTHING HAS EVER COME on {', '.join(topics)}; {_NOTHING_YET}"
+        )
+    if "channel" in point:
+        notes += channel_notes(point)
+    elif unwatched := point.get("unwatched"):
+        notes.append(f"NOT WATCHED: {', '.join(unwatched)}")
     if point["rejected_reason"]:
         notes.append(f"latest rejected: {point['rejected_reason']}")
     return notes
-
-
-def _is_unheard(stream: Message) -> bool:
-    """A wrong topic causes no error, and `stale` may be a day away."""
-    return stream["last_frame"] is None and not (stream["alarms"] or stream["rejected_reason"])
 
 
 def _table(rows: list[list[str]]) -> list[str]:

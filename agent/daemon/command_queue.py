@@ -49,8 +49,8 @@ class CommandQueue:
         self.waiting.append(_Request(payload, answer, remote, retained))
         self._wake()
 
-    def serve(self, pipeline: Pipeline, report: Callable[[bool], Message], now: float) -> None:
-        """`report(in_full)` gives the status. One command a call, so that frames get their turn."""
+    def serve(self, pipeline: Pipeline, report: Callable[[bool, str], Message], now: float) -> None:
+        """`report(in_full, only)` gives the status. One command a call: frames need their turn."""
         request = self.waiting.popleft()
         if self.waiting:
             self._wake()
@@ -64,7 +64,10 @@ class CommandQueue:
             if request.remote and not self._remote_limit.take(now):
                 raise Refused(f"too many commands: {REMOTE_BURST} at once, then one a second")
             if command.verb == "status":
-                status = report(not request.remote)
+                if command.stream and request.remote:
+                    raise Refused('a stream\'s status is its retained state: leave out "stream"')
+                only = command.stream and _find(pipeline, command.stream).name
+                status = report(not request.remote, only)
                 answer = commands.reply(fields, True, status["health"]) | {"status": status}
             else:
                 point = _find(pipeline, command.stream)
@@ -72,6 +75,8 @@ class CommandQueue:
                 outcome = _outcome(command.verb, point, pipeline.registry.find(point.name) is None)
                 log.info("%s (from %s)", outcome, origin)
                 answer = commands.reply(fields, True, outcome) | {"state": point.life.state}
+                if command.verb == "test":
+                    answer["seq"] = pipeline.event_log.seq
         except Refused as refusal:
             log.warning("refused a command from %s: %s", origin, refusal)
             answer = commands.reply(fields, False, str(refusal))
@@ -93,7 +98,10 @@ def _outcome(verb: str, point: Point, is_gone: bool) -> str:
     if is_gone:
         return f"{point.name} is taken as gone for good, and is forgotten"
     if verb == "accept":
-        return f"{point.name} is learning its present behaviour as the new normal"
+        stays = "; its limit alarm stays" if "limit" in point.life.standing else ""
+        return f"{point.name} is learning its present behaviour as the new normal{stays}"
+    if verb == "test":
+        return f"{point.name} has raised a test alarm, which clears by itself"
     if point.life.until_ms is not None:
         return f"{point.name} is shelved until {local_time(point.life.until_ms)}"
     return f"{point.name} is {'acknowledged' if verb == 'ack' else 'no longer shelved'}"

@@ -37,6 +37,10 @@ class EventLog:
     def seq(self) -> int:
         return self._outbox.seq
 
+    @property
+    def delivered_through(self) -> int:
+        return self._outbox.delivered_through
+
     def skip_to(self, seq: int) -> bool:
         """Number on from there at least. Returns whether its records are from before that event."""
         return self._outbox.skip_to(seq)

@@ -43,17 +43,17 @@ class Pipeline:
         """For a stream whose latest blocks met an internal error: how many, and which error."""
         self.revision = 0
         self._headings: dict[str, list[str]] = {}
-        self._event_log = event_log
+        self.event_log = event_log
         self._clock = clock
         self._on_progress = on_progress
 
     def start(self, config: Config, *, records_are_whole: bool) -> None:
         """Where the outbox's records are lost or older, those in the checkpoint stand in."""
-        records, stand_ins = self._event_log.records(), {}
+        records, stand_ins = self.event_log.records(), {}
         in_doubt = not (records and records_are_whole)
         if (saved := self.checkpointer.files.load(SHARED)) is not None:
             try:
-                is_later = self._event_log.skip_to(int(saved.get("seq", 0)))
+                is_later = self.event_log.skip_to(int(saved.get("seq", 0)))
                 if in_doubt := in_doubt or is_later:
                     copies = saved["records"].items()
                     stand_ins = {n: r for n, r in copies if is_later or records.get(n) is None}
@@ -68,7 +68,7 @@ class Pipeline:
         if in_doubt:
             # The plant may have heard that an alarm is over, and must not be left believing it.
             for point in self.registry.points():
-                self._event_log.note(point, point.life.restate(self._clock.wall_ms, "told again"))
+                self.event_log.note(point, point.life.restate(self._clock.wall_ms, "told again"))
         self.checkpointer.files.forget_others([SHARED, *self.registry.watches])
         self.settle()
 
@@ -101,11 +101,11 @@ class Pipeline:
             self.registry.remove(point.name)
             self.recorder.forget(point.name)
         else:
-            self._event_log.note(point, point.obey(command, self._clock.wall_ms))
+            self.event_log.note(point, point.obey(command, self._clock.wall_ms))
             if is_accept:
                 self.checkpointer.relearning(point.name, self._clock.now)
         self.checkpointer.hurry(SHARED, self._clock.now)
-        self._event_log.commit()
+        self.event_log.commit()
 
     def sweep(self) -> None:
         self.revision += 1  # even with no input, since silences grow
@@ -115,7 +115,7 @@ class Pipeline:
                 before = life.until_ms, life.changes
                 alarms = point.tick(self._clock.wall_ms)
                 if (life.until_ms, life.changes) != before:
-                    self._event_log.note(point, alarms)
+                    self.event_log.note(point, alarms)
         self.delays.sweep()
         self._save_new_headings()
         self.checkpointer.sweep(self._clock.now)
@@ -126,17 +126,17 @@ class Pipeline:
             point.clock_stepped(step_ms)
             is_beyond = isinstance(point, StreamPoint) and point.limits.excursions
             if point.life.until_ms is not None or is_beyond:
-                self._event_log.note(point)
+                self.event_log.note(point)
         self.delays.review()
 
     def settle(self) -> bool:
         """Alarms go out first, then the slower writes. Returns whether any state was published."""
-        self._event_log.commit()
+        self.event_log.commit()
         if self.checkpointer.unsaved:
             self.checkpointer.pump(self._clock.now)
         if self.recorder.unwritten:
             self.recorder.pump()
-        return self._event_log.publish_states(self._clock.wall_ms, self.checkpointer.unsaved)
+        return self.event_log.publish_states(self._clock.wall_ms, self.checkpointer.unsaved)
 
     @property
     def is_writing(self) -> bool:
@@ -144,15 +144,15 @@ class Pipeline:
 
     def close(self) -> None:
         self.delays.close()
-        self._event_log.commit()
+        self.event_log.commit()
         self.revision += 1
         self.checkpointer.close(self._on_progress)
         self.recorder.close()
-        self._event_log.publish_states(self._clock.wall_ms, ())
+        self.event_log.publish_states(self._clock.wall_ms, ())
 
     def snapshot(self) -> dict[str, Any]:
         records = {point.name: point.record() for point in self.registry.points()}
-        return {"router": self.router.snapshot(), "records": records, "seq": self._event_log.seq}
+        return {"router": self.router.snapshot(), "records": records, "seq": self.event_log.seq}
 
     def _arrange(self, config: Config, records: dict[str, Any]) -> None:
         for name, record in records.items():
@@ -210,12 +210,12 @@ class Pipeline:
     def _learned(self, watch: Watch) -> None:
         warnings = "".join(f"; {warning}" for warning in watch.detector.warnings)
         log.info("%s: has learned, and is watching%s", watch.name, warnings)
-        self._event_log.show(watch)
+        self.event_log.show(watch)
         # First, since what was learned is wrong without its columns, and its pace is known now.
         self.checkpointer.hurry(SHARED, self._clock.now)
         self.checkpointer.hurry(watch.name, self._clock.now)
         # Fitting is slow, and a thousand streams may all come to it in one batch.
-        self._event_log.commit()
+        self.event_log.commit()
         self._on_progress()
 
     def _recover(self, name: str, error: Exception) -> None:
@@ -225,10 +225,10 @@ class Pipeline:
         if count == 1:
             log.error("%s: internal error; some frames are skipped", name, exc_info=error)
         if count <= 2 and (watch := self.registry.watches.get(name)):
-            self._event_log.commit()
+            self.event_log.commit()
             with suppress(Exception):  # then the fault stays, and the status shows it
                 snapshot = snapshot_of(watch) if count == 1 else None
-                self.registry.add(name, watch.config, self._event_log.record_of(name), snapshot)
+                self.registry.add(name, watch.config, self.event_log.record_of(name), snapshot)
                 self.delays.review()
 
     def _condition(self, condition: Condition) -> None:
@@ -245,7 +245,7 @@ class Pipeline:
         self._moved(point, alarms, None)
 
     def _moved(self, point: Point, alarms: list[Alarm], block: Frames | None) -> None:
-        self._event_log.note(point, alarms)
+        self.event_log.note(point, alarms)
         if alarms:
             self.checkpointer.hurry(SHARED, self._clock.now)
         for alarm in alarms:

@@ -31,6 +31,7 @@ class Registry:
         self.watches: dict[str, StreamPoint] = {}
         self.links: dict[str, Point] = {}
         self.history = HistoryLearner(on_progress)
+        self._wildcards: list[Stream] = []
         self._event_log = event_log
         self._checkpointer = checkpointer
         self._clock = clock
@@ -42,9 +43,16 @@ class Registry:
     def find(self, name: str) -> Point | None:
         return self.watches.get(name) or self.links.get(name)
 
+    def wildcards_without_devices(self) -> list[Stream]:
+        if not self._wildcards:
+            return []
+        running = {watch.config.name for watch in self.watches.values()}
+        return [pattern for pattern in self._wildcards if pattern.name not in running]
+
     def arrange(self, config: Config, streams: dict[str, Stream], records: dict[str, Any]) -> None:
         """Have a point for each source and each of `streams`; retire the rest of `records`."""
         self.history = HistoryLearner(self._on_progress)
+        self._wildcards = [stream for stream in config.streams.values() if stream.wildcard]
         for name in [name for name in self.watches if name not in streams]:
             self._checkpointer.release(name)
             del self.watches[name]

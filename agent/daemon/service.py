@@ -24,6 +24,7 @@ from agent.daemon.watchdog import Watchdog
 from agent.outbox.outbox import Outbox
 from agent.sources.inbox import Inbox
 from agent.store.lock import locked
+from agent.store.volatile import why_volatile
 from agent.streams.router import Router
 from agent.uplink.publisher import Publisher
 
@@ -84,6 +85,9 @@ class Service:
         self._event_log = EventLog(self._outbox, self._publisher)
         self._pipeline = Pipeline(config, self._event_log, self._clock, working)
         self._reporter = StatusReporter(self._pipeline, self._inbox, self._notifier, self._clock)
+        if volatile := why_volatile(config.agent.state_dir):
+            log.warning("%s", volatile)
+            self._reporter.loop_status.volatile = volatile
         self._watchdog = Watchdog(self._notifier, self._reporter.loop_status.troubles)
         threading.excepthook = self._watchdog.thread_died
         self._pipeline.start(config, records_are_whole=self._outbox.is_whole)
@@ -206,9 +210,10 @@ class Service:
     def _reply(self, answer: Message) -> None:
         self._publisher.reply(answer)
 
-    def _report(self, in_full: bool) -> Message:
+    def _report(self, in_full: bool, only: str) -> Message:
         self._reporter.loop_status.commands_dropped = self._commands.dropped
-        return self._reporter.report(self._publisher.health(), self._config if in_full else None)
+        config = self._config if in_full else None
+        return self._reporter.report(self._publisher.health(), config, only)
 
     def _close_control(self) -> None:
         if self._control is not None:

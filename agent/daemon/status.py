@@ -4,8 +4,10 @@ import os
 from dataclasses import dataclass, field
 
 from agent.alarms import wire
+from agent.alarms.watch import Watch
 from agent.alarms.wire import Message
 from agent.config.model import Config
+from agent.daemon.channel_status import channel_status
 from agent.daemon.pipeline import Pipeline
 from agent.text import printable
 from agent.uplink.publisher import Health
@@ -24,6 +26,8 @@ class LoopStatus:
     commands_dropped: int = 0
     troubles: dict[str, str] = field(default_factory=dict)
     """By kind, so that each can be taken back."""
+    volatile: str = ""
+    """Why the state folder will not outlast a reboot, if so."""
 
 
 def summary(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus) -> Message:
@@ -34,7 +38,8 @@ def summary(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus) -> Mess
     alarms = states.count("alarm") + states.count("acknowledged")
     return {
         "health": "degraded" if problems else "alarm" if alarms else "ok",
-        "problems": [printable(problem, _LONGEST_PROBLEM) for problem in problems[:_MOST_PROBLEMS]],
+        "problems": _capped(problems),
+        "warnings": _capped(_warnings(pipeline, uplink, loop_status)),
         "streams": len(watches),
         "learning": sum(watch.life.learning for watch in watches),
         "alarms": alarms,
@@ -60,29 +65,51 @@ def brief(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus, now_ms: i
     }
 
 
-def full(
-    config: Config, pipeline: Pipeline, uplink: Health, loop_status: LoopStatus, now_ms: int
-) -> Message:
-    sources, streams = {}, {}
-    for name, link in pipeline.router.links().items():
-        sources[name] = pipeline.registry.links[name].state_map(now_ms) | {
-            "up": link.up,
-            "reason": link.reason,
-            "dropped": loop_status.dropped.get(name, 0),
-            "rejected": link.rejected,
-            "rejected_reason": link.rejected_reason,
-            "counters": dict(link.counters),
-        }
-    for name, watch in pipeline.registry.watches.items():
+def _point_status(pipeline: Pipeline, loop_status: LoopStatus, name: str, now_ms: int) -> Message:
+    """A stream's or source's retained state, with its counters."""
+    if watch := pipeline.registry.watches.get(name):
         stats = pipeline.router.stats(name)
-        streams[name] = watch.state_map(now_ms) | {
+        return watch.state_map(now_ms) | {
             "source": watch.config.source,
+            "learns": isinstance(watch, Watch),
             "frames": stats.frames,
             "rate": stats.rate,
             "last_frame": stats.last_frame_ms,
             "rejected": stats.rejected,
             "rejected_reason": stats.reason,
         }
+    link = pipeline.router.links()[name]
+    return pipeline.registry.links[name].state_map(now_ms) | {
+        "up": link.up,
+        "reason": link.reason,
+        "dropped": loop_status.dropped.get(name, 0),
+        "rejected": link.rejected,
+        "rejected_reason": link.rejected_reason,
+        "counters": dict(link.counters),
+    }
+
+
+def full(
+    config: Config,
+    pipeline: Pipeline,
+    uplink: Health,
+    loop_status: LoopStatus,
+    now_ms: int,
+    only: str = "",
+) -> Message:
+    """With `only`, of that one source, or of that stream with its channels and source."""
+    registry = pipeline.registry
+    wanted = (only, registry.watches[only].config.source) if only in registry.watches else (only,)
+    sources, streams = (
+        {
+            n: _point_status(pipeline, loop_status, n, now_ms)
+            for n in names
+            if not only or n in wanted
+        }
+        for names in (registry.links, registry.watches)
+    )
+    if only in streams:
+        streams[only]["channel"] = channel_status(registry.watches[only])
     return brief(pipeline, uplink, loop_status, now_ms) | {
         "id": config.agent.id,
         "pid": os.getpid(),
@@ -92,12 +119,28 @@ def full(
             "reason": uplink.reason,
             "protocol": uplink.protocol,
         },
+        "seq": pipeline.event_log.seq,
+        "delivered": pipeline.event_log.delivered_through,
         "commands_dropped": loop_status.commands_dropped,
         "recordings_dropped": pipeline.recorder.dropped,
         "checkpoints_set_aside": pipeline.checkpointer.files.set_aside,
         "source": sources,
         "stream": streams,
     }
+
+
+def _capped(sentences: list[str]) -> list[str]:
+    return [printable(sentence, _LONGEST_PROBLEM) for sentence in sentences[:_MOST_PROBLEMS]]
+
+
+def _warnings(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus) -> list[str]:
+    """What deserves a look, though the agent works."""
+    warnings = [loop_status.volatile] if loop_status.volatile else []
+    # Such a wildcard has no stream, and so no state of its own to say this in.
+    return warnings + [
+        f"{pattern.name}: no device has been heard on {', '.join(pattern.topics) or pattern.source}"
+        for pattern in pipeline.registry.wildcards_without_devices()
+    ]
 
 
 def _problems(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus) -> list[str]:

@@ -31,11 +31,11 @@ class StatusReporter:
         self._published_at = self._overload_ends = 0.0
         self._hushed: dict[tuple[str, str], float] = {}
 
-    def report(self, health: Health, config: Config | None) -> Message:
-        """In full if `config` is given."""
+    def report(self, health: Health, config: Config | None, only: str = "") -> Message:
+        """In full if `config` is given; `only` narrows that to one stream or source."""
         self._count_drops()
         facts = self._pipeline, health, self.loop_status, self._clock.wall_ms
-        return status.brief(*facts) if config is None else status.full(config, *facts)
+        return status.brief(*facts) if config is None else status.full(config, *facts, only)
 
     def publish(self, publisher: Publisher) -> None:
         """At once if more than the counters has changed, and otherwise once a minute."""

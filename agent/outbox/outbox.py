@@ -62,6 +62,13 @@ class Outbox:
         return len(self._pending.entries)
 
     @property
+    def delivered_through(self) -> int:
+        """No event up to this `seq` is still waiting for the broker."""
+        with self._lock:
+            first = self._pending.first()
+            return first.seq - 1 if first else self._seq
+
+    @property
     def problem(self) -> str:
         return self._disk_fault or (self._damage if time.monotonic() < self._damage_until else "")
 
