@@ -9,19 +9,20 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from paho.mqtt.subscribeoptions import SubscribeOptions
-
 from agent.config.sources import Broker
 from agent.mqtt import reasons
+from agent.mqtt.answers import UNSUPPORTED_VERSION, Reason
+from agent.mqtt.copies import Copies
+from agent.mqtt.limits import Limits
 from agent.mqtt.packets import MAX_PACKET
 from agent.mqtt.retry import Retry
-from agent.mqtt.session import ANSWER_TIMEOUT, Answer, Ended, Session, Will
+from agent.mqtt.session import ANSWER_TIMEOUT, Ended, Session, Will
+from agent.mqtt.subscriptions import Subscriptions
 from agent.mqtt.tls import TlsFileError
 from agent.text import printable
 
 log = logging.getLogger(__name__)
 
-RESUBSCRIBE_AFTER = 30.0
 GATHER_FOR = 0.005
 
 
@@ -37,6 +38,7 @@ class Connection:
     """All callbacks run on the connection's thread. One that raises is logged, and no more.
 
     `subscriptions` are topics to take at `qos` (0 or 1), or a map from topic to QoS.
+    Where they overlap at QoS 0, a message is still given once.
     A broker marks only stored messages as retained; with `retain_as_published` and MQTT 5, it also
     marks live ones that will be stored.
 
@@ -45,7 +47,9 @@ class Connection:
     on_oversize(topic): in place of on_message, for a packet over MAX_PACKET.
     on_denied(reason): a subscription was refused, or with "" granted. Without it a refusal counts
         as link down, though the other topics still arrive. Either way it is asked for again.
-    on_answer(packet_id, refusal or None): the broker's answer to `publish`.
+    on_answer(packet_id, reason): the broker's answer to `publish`.
+    on_hang_up(): the broker ended the connection, and no subscription can be the
+        cause. Returns the topic of a publish that may be, or "".
     on_turn(): while connected, after `wake`, after any input, and when the time that it last
         returned (monotonic, or None) has come.
     """
@@ -65,24 +69,28 @@ class Connection:
         on_link: Callable[[bool, str], object] = _ignore,
         on_oversize: Callable[[str], object] = _log_oversize,
         on_denied: Callable[[str], object] | None = None,
-        on_answer: Callable[[int, str | None], object] = _ignore,
+        on_answer: Callable[[int, Reason], object] = _ignore,
+        on_hang_up: Callable[[], str | None] = _ignore,
         on_turn: Callable[[], float | None] = _ignore,
     ) -> None:
         self.protocol = ""
         """The MQTT version last agreed: 5 or 3.1.1."""
+        self.limits = Limits()
+        """What the broker last stated."""
         self._broker, self._client_id = broker, client_id
         if not isinstance(subscriptions, Mapping):
             subscriptions = dict.fromkeys(subscriptions, qos)
-        self._topics, self._retain_as_published = dict(subscriptions), retain_as_published
+        self._subscriptions = Subscriptions(subscriptions, retain_as_published)
+        copies = Copies(topic for topic, level in subscriptions.items() if not level)
+        self._copies = copies if copies.possible else None
         self._will, self._persistent, self._keepalive = will, persistent, keepalive
         self._on_message, self._on_link, self._on_oversize = on_message, on_link, on_oversize
         self._on_denied, self._on_answer, self._on_turn = on_denied, on_answer, on_turn
+        self._on_hang_up = on_hang_up
         self._session: Session | None = None
         self._link: tuple[bool, str] | None = None
-        self._published: dict[int, str] = {}
-        self._asked: dict[int, list[str]] = {}
-        self._unsubscribed: list[str] = []
-        self._subscribe_at = self._answered_at = self._heard_at = 0.0
+        self._published: set[int] = set()
+        self._answered_at = self._heard_at = 0.0
         self._stopping = self._leave_will = False
         self._woken, self._waker = socket.socketpair()
         self._waker.setblocking(False)
@@ -106,19 +114,34 @@ class Connection:
     @property
     def room(self) -> int:
         """How many more unanswered publishes the broker allows."""
-        return self._session.receive_maximum - len(self._published) if self._session else 0
+        return self.limits.unanswered - len(self._published) if self._session else 0
 
     @property
     def unsent_bytes(self) -> int:
         return self._session.unsent_bytes if self._session else 0
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False, qos: int = 1) -> int:
-        """Send, from on_turn only. A lost connection forgets it: nothing is resent."""
+    @property
+    def subscribing(self) -> bool:
+        return not self._subscriptions.settled
+
+    def publish(
+        self, topic: str, payload: bytes, retain: bool = False, qos: int = 1, confirm: bool = False
+    ) -> int:
+        """Send, from on_turn only. A lost connection forgets it: nothing is resent.
+
+        At QoS 0, on_answer is called only with `confirm`. Keep to `limits.largest_payload`.
+        """
         assert self._session is not None
-        packet_id = self._session.client.publish(topic, payload, qos, retain).mid
-        if qos:
-            self._published[packet_id] = topic
+        answered = confirm or qos > 0
+        packet_id = self._session.publish(topic, payload, retain, qos, answered)
+        if answered:
+            self._published.add(packet_id)
         return packet_id
+
+    def unsubscribe(self, topics: list[str]) -> None:
+        """From a callback only: drop filters that a persistent session holds from before."""
+        if self._session is not None:
+            self._session.client.unsubscribe(topics)
 
     def _run(self) -> None:
         retry = Retry()
@@ -133,17 +156,20 @@ class Connection:
         session = Session(self._broker, self._client_id, retry.version5, self._persistent)
         began, reason = time.monotonic(), ""
         try:
-            session.open(self._will, self._keepalive)
+            session.open(self._will, self._keepalive, retry.limits)
             self._serve(session, retry.probing)
         except (Ended, TlsFileError) as error:
             reason = str(error)
         except Exception as error:  # paho raises many kinds on a malformed packet
             reason = reasons.of_error(self._broker, error)
+        self._take_answers(session)
         self._session = None
         session.close(politely=not reason and not self._leave_will)
-        refused = session.connack is not None and session.connack == reasons.UNSUPPORTED_VERSION
+        refused = session.connack is not None and session.connack.code == UNSUPPORTED_VERSION
         if session.version5 and session.opened and (refused or session.connack is None):
             retry.fall_back(refused)
+            return 0.0
+        if session.connack is not None and retry.weaken_will(session.connack.code):
             return 0.0
         if not session.accepted:
             self._report(False, reason)
@@ -151,17 +177,28 @@ class Connection:
         if retry.probing:
             retry.after_probe()
             return 0.0
-        delay = retry.after_connection(time.monotonic() - began)
-        if retry.flapping and "closed the connection" in reason:
-            reason = reasons.shared_id(self._broker, self._client_id)
+        suspect = self._find_suspect(session) if session.hung_up else ""
+        delay = retry.after_connection(time.monotonic() - began, explained=bool(suspect))
+        if suspect:
+            reason += f" after {suspect}"
+        elif retry.flapping and session.hung_up and session.farewell is None:
+            reason = reasons.unexplained_drops(self._broker, self._client_id)
         self._report(False, reason)
         return delay
+
+    def _find_suspect(self, session: Session) -> str:
+        """What we sent that may have made the broker hang up, in words; or ""."""
+        if session.farewell is not None and not session.farewell.blames_a_packet:
+            return ""
+        if filters := self._subscriptions.hung_up(time.monotonic()):
+            return f"a subscription to {printable(filters[0])}"
+        topic = self._call(self._on_hang_up)
+        return f"a message to {printable(topic)}" if topic else ""
 
     def _serve(self, session: Session, probing: bool) -> None:
         deadline = time.monotonic() + ANSWER_TIMEOUT
         self._published.clear()
-        self._asked.clear()
-        self._unsubscribed, self._subscribe_at = list(self._topics), 0.0
+        self._subscriptions.restart(time.monotonic())
         while not self._stopping:
             due = None
             if session.accepted:
@@ -171,11 +208,11 @@ class Connection:
             elif time.monotonic() > deadline:
                 raise TimeoutError
             session.maintain()
-            if not (self._published or self._asked):
+            if not (self._published or self._subscriptions.asked):
                 self._answered_at = time.monotonic()
             elif time.monotonic() - self._answered_at > self._keepalive:
                 raise Ended(f"{reasons.address(self._broker)} has stopped acknowledging")
-            timeout = self._keepalive / 10
+            timeout = session.keepalive / 10
             if due is not None:
                 timeout = min(timeout, max(0.0, due - time.monotonic()))
             if self._wait(session, timeout) and self._receive(session) and session.caught_up:
@@ -185,14 +222,11 @@ class Connection:
     def _turn(self, session: Session) -> float | None:
         if self._session is None:
             self._session, self.protocol = session, "5" if session.version5 else "3.1.1"
-            if not self._topics or self._on_denied is not None:
+            self.limits = session.limits
+            if self._on_denied is not None:
                 self._report(True, "")
-        if self._unsubscribed and time.monotonic() >= self._subscribe_at:
-            wanted: list[Any] = [(t, min(self._topics[t], 1)) for t in self._unsubscribed]
-            if self._retain_as_published and session.version5:
-                wanted = [(t, SubscribeOptions(qos, retainAsPublished=True)) for t, qos in wanted]
-            _, packet_id = session.client.subscribe(wanted)
-            self._asked[packet_id or 0], self._unsubscribed = self._unsubscribed, []
+            self._report_subscriptions()
+        self._subscriptions.ask(session, time.monotonic(), quiet=not self._published)
         due: float | None = self._call(self._on_turn)
         return due
 
@@ -210,11 +244,14 @@ class Connection:
     def _receive(self, session: Session) -> bool:
         """Whether messages are coming thick and fast, with none waiting to be acknowledged."""
         on_message, answers, packet_id = self._on_message, session.answers, None
+        copies = self._copies
         for topic, payload, retained, packet_id in session.read():
             if answers:  # the link is up before its first message
                 self._take_answers(session)
             if self._stopping:
                 return False
+            if copies and not retained and copies.is_copy(topic, payload, time.monotonic()):
+                continue
             try:
                 if payload is None:
                     self._on_oversize(topic)
@@ -234,20 +271,18 @@ class Connection:
     def _take_answers(self, session: Session) -> None:
         while session.answers:
             answer, self._answered_at = session.answers.popleft(), time.monotonic()
-            if answer.packet_id in self._asked:
-                self._check_subscriptions(answer)
-            elif (topic := self._published.pop(answer.packet_id, None)) is not None:
-                code, refusal = answer.codes[0], None
-                if code.is_failure:
-                    refusal = reasons.denied(self._broker, "publishing to", topic, code)
-                self._call(self._on_answer, answer.packet_id, refusal)
+            if answer.packet_id in self._subscriptions.asked:
+                self._subscriptions.answered(answer, self._answered_at)
+                self._report_subscriptions()
+            elif answer.packet_id in self._published:
+                self._published.remove(answer.packet_id)
+                self._call(self._on_answer, answer.packet_id, answer.reasons[0])
 
-    def _check_subscriptions(self, answer: Answer) -> None:
-        asked = zip(self._asked.pop(answer.packet_id), answer.codes, strict=False)
-        denied = [(topic, code) for topic, code in asked if code.is_failure]
-        self._unsubscribed = [topic for topic, _ in denied]
-        self._subscribe_at = time.monotonic() + RESUBSCRIBE_AFTER
-        reason = reasons.denied(self._broker, "subscribing to", *denied[0]) if denied else ""
+    def _report_subscriptions(self) -> None:
+        if not self._subscriptions.settled:
+            return
+        denied = next(iter(self._subscriptions.denied.items()), None)
+        reason = reasons.denied(self._broker, "subscribing to", *denied) if denied else ""
         if self._on_denied is None:
             self._report(not denied, reason)
         else:

@@ -70,6 +70,11 @@ class Splitter:
         return topic, data[at:end], header & 1 == 1, packet_id
 
 
+def body_of(packet: bytes) -> bytes:
+    """A whole packet without its type and length."""
+    return packet[_read_length(packet, 1)[1] :]
+
+
 def _read_length(data: bytes, at: int) -> tuple[int, int]:
     """A variable-length integer and where it ends; -1 if it is not all here yet."""
     value = 0

@@ -3,14 +3,12 @@
 import socket
 import ssl
 
-from paho.mqtt.reasoncodes import ReasonCode
-
 from agent.config.sources import Broker
+from agent.mqtt.answers import BAD_LOGIN, NOT_AUTHORIZED, TAKEN_OVER, TOO_LARGE, Reason
 from agent.mqtt.packets import ProtocolError
 from agent.text import printable
 
-UNSUPPORTED_VERSION = 0x84
-_BAD_LOGIN, _NOT_AUTHORIZED, _TAKEN_OVER = 0x86, 0x87, 0x8E
+# OpenSSL's X509_V_ERR codes.
 _NOT_YET_VALID, _EXPIRED, _WRONG_NAME, _WRONG_ADDRESS = 9, 10, 62, 64
 
 
@@ -43,19 +41,21 @@ def of_error(broker: Broker, error: Exception) -> str:
     return f"the connection to {where} failed: {printable(str(error) or type(error).__name__)}"
 
 
-def of_refusal(broker: Broker, code: ReasonCode) -> str:
+def of_refusal(broker: Broker, reason: Reason) -> str:
     where = address(broker)
-    if code.value not in (_BAD_LOGIN, _NOT_AUTHORIZED):
-        return f"{where} refused the connection: {code.getName().lower()}"
+    if reason.code not in (BAD_LOGIN, NOT_AUTHORIZED) or reason.text:
+        return f"{where} refused the connection: {reason}"
     if broker.username is None:
         return f"{where} wants a login: set a username and password"
     return f"{where} refused the username or password of '{printable(broker.username)}'"
 
 
-def of_disconnect(broker: Broker, client_id: str, code: ReasonCode) -> str:
-    if code.value == _TAKEN_OVER:
-        return shared_id(broker, client_id)
-    return f"{address(broker)} closed the connection: {code.getName().lower()}"
+def of_disconnect(broker: Broker, client_id: str, reason: Reason | None) -> str:
+    if reason is None:
+        return f"{address(broker)} closed the connection"
+    if reason.code == TAKEN_OVER:
+        return f"{address(broker)} closed the connection: {_shared_id(client_id, 'uses')}"
+    return f"{address(broker)} closed the connection: {reason}"
 
 
 def closed_unanswered(broker: Broker) -> str:
@@ -67,18 +67,22 @@ def closed_unanswered(broker: Broker) -> str:
     return f"{address(broker)} closed the connection without an answer: {hint}"
 
 
-def shared_id(broker: Broker, client_id: str) -> str:
-    return (
-        f"{address(broker)} keeps dropping the connection: another client probably uses "
-        f"the same id, '{printable(client_id)}'; give each its own"
-    )
+def unexplained_drops(broker: Broker, client_id: str) -> str:
+    guess = _shared_id(client_id, "probably uses")
+    return f"{address(broker)} keeps dropping the connection and gives no reason: {guess}"
 
 
-def denied(broker: Broker, action: str, topic: str, code: ReasonCode) -> str:
-    return (
-        f"{address(broker)} denied {action} {printable(topic)} "
-        f"({code.getName().lower()}): check the broker's ACL"
-    )
+def denied(broker: Broker, action: str, topic: str, reason: Reason | None) -> str:
+    """With no `reason`, the broker hangs up in place of an answer."""
+    advice = "check the broker's ACL"
+    if reason is not None and reason.code == TOO_LARGE:
+        advice = "raise the broker's limit on size"
+    how = "it closes the connection" if reason is None else reason
+    return f"{address(broker)} denied {action} {printable(topic)} ({how}): {advice}"
+
+
+def _shared_id(client_id: str, verb: str) -> str:
+    return f"another client {verb} the same id, '{printable(client_id)}'; give each its own"
 
 
 def _certificate_fault(error: ssl.SSLCertVerificationError) -> str:

@@ -1,4 +1,7 @@
-"""Which MQTT version to try next, and when."""
+"""How to try the broker next, and when."""
+
+from agent.mqtt.answers import NO_RETAIN, NO_SUCH_QOS
+from agent.mqtt.limits import Limits
 
 FIRST_DELAY, LONGEST_DELAY = 0.1, 5.0
 STEADY_AFTER = 30.0
@@ -16,6 +19,8 @@ class Retry:
     def __init__(self) -> None:
         self.version5 = True
         self.probing = False
+        self.limits = Limits()
+        """What the will must keep to. A broker may have changed, so each round learns it anew."""
         self._probed = False
         self._delay = FIRST_DELAY
         self._flaps = 0
@@ -29,6 +34,15 @@ class Retry:
         """MQTT 5 was refused outright, or met with silence."""
         self.version5, self.probing = False, not (refused or self._probed)
 
+    def weaken_will(self, refusal: int) -> bool:
+        """Whether the refusal asks for a plainer will than the one that was just tried."""
+        before = self.limits
+        if refusal == NO_RETAIN:
+            self.limits = before._replace(retain=False)
+        elif refusal == NO_SUCH_QOS:
+            self.limits = before._replace(qos=0)
+        return self.limits != before
+
     def after_probe(self) -> None:
         self.version5, self.probing, self._probed = True, False, True
 
@@ -36,13 +50,15 @@ class Retry:
         self._flaps = 0
         return self._next_delay()
 
-    def after_connection(self, lasted: float) -> float:
-        self._flaps = self._flaps + 1 if lasted < STEADY_AFTER else 0
+    def after_connection(self, lasted: float, *, explained: bool = False) -> float:
+        """`explained`: a topic may have caused the drop, and will not be sent like that again."""
+        self._flaps = self._flaps + 1 if lasted < STEADY_AFTER and not explained else 0
         if not self.flapping:
             self._delay = FIRST_DELAY
         return self._next_delay()
 
     def _next_delay(self) -> float:
         self.version5, self.probing, self._probed = True, False, False
+        self.limits = Limits()
         delay, self._delay = self._delay, min(2 * self._delay, LONGEST_DELAY)
         return delay

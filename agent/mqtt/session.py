@@ -10,17 +10,20 @@ import ssl
 import sys
 import termios
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from agent.config.sources import Broker
-from agent.mqtt import reasons
+from agent.mqtt import answers, reasons
+from agent.mqtt.answers import Answer, Reason
+from agent.mqtt.limits import Limits
 from agent.mqtt.packets import Message, Splitter
 from agent.mqtt.tls import context_for
 
@@ -36,13 +39,6 @@ class Will(NamedTuple):
     payload: bytes
 
 
-class Answer(NamedTuple):
-    """A PUBACK or SUBACK: its packet id, and a code for each topic."""
-
-    packet_id: int
-    codes: Sequence[ReasonCode]
-
-
 class Ended(Exception):
     """The connection is over; the message says why."""
 
@@ -51,6 +47,18 @@ class _FedClient(Client):
     """paho, reading the packets that it is handed in place of the socket."""
 
     unread = b""
+    pings_sent = 0
+
+    def ping(self) -> None:
+        self._send_pingreq()
+
+    def keep_alive_every(self, seconds: int) -> None:
+        """paho 2.1 ignores the broker's Server Keep Alive, and its setter refuses an open link."""
+        self._keepalive = seconds
+
+    def _send_pingreq(self) -> MQTTErrorCode:
+        self.pings_sent += 1
+        return super()._send_pingreq()
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if not self.unread:
@@ -62,12 +70,18 @@ class _FedClient(Client):
 class Session:
     def __init__(self, broker: Broker, client_id: str, version5: bool, persistent: bool) -> None:
         self.version5 = version5
-        self.connack: ReasonCode | None = None
+        self.connack: Reason | None = None
+        self.farewell: Reason | None = None
+        """What the broker said in a DISCONNECT."""
+        self.hung_up = False
+        """Whether the broker ended the connection, with or without a farewell."""
         self.answers: deque[Answer] = deque()
-        self.receive_maximum = 65535
+        self.limits = Limits()
+        self.keepalive = 0
         self._broker, self._client_id, self._persistent = broker, client_id, persistent
         self._splitter = Splitter(version5)
-        self._farewell: ReasonCode | None = None
+        self._pings_answered = 0
+        self._confirmed_by_ping: dict[int, int] = {}
         self._socket: socket.socket | None = None
         self._readable = select.poll()
         self.client = client = _FedClient(
@@ -82,13 +96,11 @@ class Session:
         client.max_inflight_messages = 0
         client.on_socket_open = self._on_open
         client.on_connect = self._on_connack
-        client.on_disconnect = self._on_disconnect
-        client.on_publish = lambda _c, _u, mid, code, _p: self.answers.append(Answer(mid, [code]))
-        client.on_subscribe = lambda _c, _u, mid, codes, _p: self.answers.append(Answer(mid, codes))
+        client.on_subscribe = self._on_suback
 
     @property
     def accepted(self) -> bool:
-        return self.connack is not None and not self.connack.is_failure
+        return self.connack is not None and not self.connack.failed
 
     @property
     def opened(self) -> bool:
@@ -104,14 +116,15 @@ class Session:
         count = fcntl.ioctl(self.fileno(), termios.TIOCOUTQ, bytes(4))
         return int.from_bytes(count, sys.byteorder)
 
-    def open(self, will: Will | None, keepalive: int) -> None:
-        broker, client = self._broker, self.client
+    def open(self, will: Will | None, keepalive: int, limits: Limits) -> None:
+        """`limits` are those already known: a broker turns away a will that is beyond them."""
+        broker, client, self.keepalive = self._broker, self.client, keepalive
         if broker.tls:
             client.tls_set_context(context_for(broker))
         if broker.username is not None:
             client.username_pw_set(broker.username, broker.password)
         if will is not None:
-            client.will_set(will.topic, will.payload, qos=1, retain=True)
+            client.will_set(will.topic, will.payload, limits.qos, limits.retain)
         options: dict[str, Any] = {}
         if self.version5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call,unused-ignore]
@@ -124,8 +137,24 @@ class Session:
         assert self._socket is not None
         return self._socket.fileno()
 
+    def publish(self, topic: str, payload: bytes, retain: bool, qos: int, answered: bool) -> int:
+        """Within the broker's limits. At QoS 0, a ping after the message can stand in for its
+        PUBACK: a broker reads in order, so its answer shows that the message has arrived."""
+        qos = min(qos, self.limits.qos)
+        packet_id = self.client.publish(topic, payload, qos, retain and self.limits.retain).mid
+        if answered and not qos:
+            self.client.ping()
+            self._confirmed_by_ping[self.client.pings_sent] = packet_id
+        return packet_id
+
+    def subscribe(self, filters: Mapping[str, int], retain_as_published: bool) -> int:
+        wanted: list[Any] = [(topic, min(qos, self.limits.qos)) for topic, qos in filters.items()]
+        if retain_as_published and self.version5:
+            wanted = [(t, SubscribeOptions(qos, retainAsPublished=True)) for t, qos in wanted]
+        return self.client.subscribe(wanted)[1] or 0
+
     def read(self) -> Iterator[Message]:
-        """The messages that have arrived. All other packets go to paho."""
+        """The messages that have arrived. Answers are added to `answers`."""
         assert self._socket is not None
         try:
             data = self._socket.recv(_CHUNK)
@@ -139,8 +168,7 @@ class Session:
             if isinstance(packet, tuple):
                 yield packet
             else:
-                self.client.unread = packet
-                self.client.loop_read()
+                self._take(packet)
 
     def maintain(self) -> None:
         """Send what is waiting and ping when due."""
@@ -160,14 +188,29 @@ class Session:
         if self._socket is not None:
             self._socket.close()
 
+    def _take(self, packet: bytes) -> None:
+        kind = packet[0] & 0xF0
+        if kind == answers.DISCONNECT:
+            self.farewell = answers.read_disconnect(packet)
+            raise self._ended()
+        if kind == answers.PUBACK:
+            self.answers.append(answer := answers.read_puback(packet))
+            # paho must still hear of it, to let go of the message.
+            packet = bytes([kind, 2]) + answer.packet_id.to_bytes(2)
+        elif kind == answers.PINGRESP:
+            self._pings_answered += 1
+            if packet_id := self._confirmed_by_ping.pop(self._pings_answered, None):
+                self.answers.append(Answer(packet_id))
+        self.client.unread = packet
+        self.client.loop_read()
+
     def _ended(self) -> Ended:
+        self.hung_up = True
         if self.connack is None:
             return Ended(reasons.closed_unanswered(self._broker))
-        if self.connack.is_failure:
+        if self.connack.failed:
             return Ended(reasons.of_refusal(self._broker, self.connack))
-        if self._farewell is not None:
-            return Ended(reasons.of_disconnect(self._broker, self._client_id, self._farewell))
-        return Ended(f"{reasons.address(self._broker)} closed the connection")
+        return Ended(reasons.of_disconnect(self._broker, self._client_id, self.farewell))
 
     def _on_open(self, _client: Client, _data: None, opened: Any) -> None:
         # With Nagle's algorithm an alarm would wait 40 ms behind an unacknowledged segment.
@@ -176,9 +219,12 @@ class Session:
         self._readable.register(opened, select.POLLIN)
 
     def _on_connack(self, _c: Client, _d: None, _f: Any, code: ReasonCode, properties: Any) -> None:
-        self.connack = code
-        self.receive_maximum = getattr(properties, "ReceiveMaximum", self.receive_maximum)
+        self.connack = Reason(code.value, answers.text_of(properties))
+        self.limits = Limits.stated(properties)
+        stated = getattr(properties, "ServerKeepAlive", 0)
+        self.keepalive = min(self.keepalive, stated or self.keepalive)
+        self.client.keep_alive_every(self.keepalive)
 
-    def _on_disconnect(self, _c: Client, _d: None, flags: Any, code: ReasonCode, _p: Any) -> None:
-        if flags.is_disconnect_packet_from_server:
-            self._farewell = code
+    def _on_suback(self, _c: Client, _d: None, packet_id: int, codes: Any, properties: Any) -> None:
+        text = answers.text_of(properties)
+        self.answers.append(Answer(packet_id, [Reason(code.value, text) for code in codes]))

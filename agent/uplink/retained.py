@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict, deque
 
-from agent.mqtt.connection import Connection
+from agent.uplink.admission import Admission
 
 IN_FLIGHT = 8
 MOST_REPLIES = 64
@@ -20,18 +20,13 @@ class RetainedSender:
         self._due: OrderedDict[str, None] = OrderedDict()
         self._replies: deque[tuple[str, bytes]] = deque(maxlen=MOST_REPLIES)
         self._in_flight: dict[int, str] = {}
-        self._refused: dict[str, str] = {}
+        self._refused: set[str] = set()
         self._retry_at: float | None = None
 
     @property
     def done(self) -> bool:
         with self._lock:
             return not (self._due or self._replies or self._in_flight)
-
-    @property
-    def refusal(self) -> str:
-        with self._lock:
-            return next(iter(self._refused.values()), "")
 
     def retain(self, topic: str, payload: bytes) -> bool:
         """An empty payload clears the topic. Returns whether there is anything new to send."""
@@ -54,33 +49,32 @@ class RetainedSender:
             self._refused.clear()
             self._due = OrderedDict.fromkeys(self._values)
 
-    def send(self, connection: Connection, now: float) -> float | None:
+    def send(self, admission: Admission, now: float) -> float | None:
         with self._lock:
             if self._retry_at is not None and now >= self._retry_at:
-                self._retry_at = None
-                self._refused = {t: why for t, why in self._refused.items() if t in self._values}
-                self._due.update(dict.fromkeys(self._refused))
-            while len(self._in_flight) < IN_FLIGHT and connection.room > 0:
-                if self._replies:
-                    topic, payload = self._replies.popleft()
-                    self._in_flight[connection.publish(topic, payload)] = topic
-                elif self._due:
-                    topic, _ = self._due.popitem(last=False)
-                    packet_id = connection.publish(topic, self._values[topic], retain=True)
-                    self._in_flight[packet_id] = topic
-                else:
+                self._due.update(dict.fromkeys(self._refused & self._values.keys()))
+                self._retry_at, self._refused = None, set()
+            while len(self._in_flight) < IN_FLIGHT and (self._replies or self._due):
+                topic = self._replies[0][0] if self._replies else next(iter(self._due))
+                if not admission.may_send(topic):
                     break
+                if self._replies:
+                    packet_id = admission.send(*self._replies.popleft())
+                else:
+                    del self._due[topic]
+                    packet_id = admission.send(topic, self._values[topic], retain=True)
+                self._in_flight[packet_id] = topic
             return self._retry_at
 
-    def answered(self, packet_id: int, refusal: str | None, now: float) -> None:
+    def answered(self, packet_id: int, refused: bool, now: float) -> None:
         with self._lock:
             if (topic := self._in_flight.pop(packet_id, None)) is None:
                 return
-            if refusal:
-                self._refused[topic] = refusal
+            if refused:
+                self._refused.add(topic)
                 self._retry_at = self._retry_at or now + RETRY_REFUSED_AFTER
                 return
-            self._refused.pop(topic, None)
+            self._refused.discard(topic)
             waiting = topic in self._due or topic in self._in_flight.values()
             if self._values.get(topic) == b"" and not waiting:
                 del self._values[topic]

@@ -3,13 +3,14 @@
 import threading
 from collections import deque
 
-from agent.mqtt.connection import Connection
+from agent.uplink.admission import Admission
 
 # For each QoS. It holds a trend from each of 10,000 small streams, or 128 messages of 16 KiB.
 MOST_QUEUED_BYTES = 2 * 1024 * 1024
 # What an alarm may find ahead of it on the wire: a quarter of a second at 256 kbit/s.
 MOST_UNSENT_BYTES = 8 * 1024
 MOST_IN_A_TURN = 64
+IN_FLIGHT = 8
 LOOK_AGAIN_AFTER = 0.02
 
 
@@ -29,6 +30,10 @@ class _Queue:
             self.take()
         return before - len(self.messages)
 
+    def put_back(self, topic: str, payload: bytes) -> None:
+        self.messages.appendleft((topic, payload))
+        self._bytes += len(topic) + len(payload)
+
     def take(self) -> tuple[str, bytes]:
         topic, payload = self.messages.popleft()
         self._bytes -= len(topic) + len(payload)
@@ -40,41 +45,43 @@ class SideSender:
 
     def __init__(self) -> None:
         self.dropped = 0
-        self.refusal = ""
         self._lock = threading.Lock()
         self._queues = (_Queue(), _Queue())  # by QoS
-        self._unanswered: tuple[str, bytes] | None = None
-        self._in_flight: int | None = None
+        self._in_flight: dict[int, tuple[int, str, bytes]] = {}
+        """By packet id: the QoS, topic and payload."""
 
     @property
     def done(self) -> bool:
-        """What is at QoS 0 is not worth waiting for."""
+        """What is queued at QoS 0 is not worth waiting for."""
         with self._lock:
-            return not (self._queues[1].messages or self._unanswered)
+            return not (self._queues[1].messages or self._in_flight)
 
     def add(self, topic: str, payload: bytes, qos: int) -> None:
         with self._lock:
             self.dropped += self._queues[qos].add(topic, payload)
 
     def restart(self) -> None:
-        self._in_flight = None
+        with self._lock:
+            while self._in_flight:
+                _, (qos, topic, payload) = self._in_flight.popitem()
+                self._queues[qos].put_back(topic, payload)
 
-    def send(self, connection: Connection, now: float) -> float | None:
+    def send(self, admission: Admission, now: float) -> float | None:
         with self._lock:
             for _ in range(MOST_IN_A_TURN):
-                waiting = self._unanswered or self._queues[1].messages
-                acknowledged = waiting and self._in_flight is None and connection.room > 0
-                if not (acknowledged or self._queues[0].messages):
+                qos = 1 if self._queues[1].messages else 0
+                queue = self._queues[qos]
+                if not queue.messages or len(self._in_flight) >= IN_FLIGHT:
                     return None
-                if connection.unsent_bytes > MOST_UNSENT_BYTES:
+                if not admission.may_send(queue.messages[0][0]):
+                    return None
+                if admission.unsent_bytes > MOST_UNSENT_BYTES:
                     return now + LOOK_AGAIN_AFTER
-                if acknowledged:
-                    self._unanswered = self._unanswered or self._queues[1].take()
-                    self._in_flight = connection.publish(*self._unanswered)
-                else:
-                    connection.publish(*self._queues[0].take(), qos=0)
+                topic, payload = queue.take()
+                if packet_id := admission.send(topic, payload, qos=qos):
+                    self._in_flight[packet_id] = qos, topic, payload
             return now
 
-    def answered(self, packet_id: int, refusal: str | None, now: float) -> None:
-        if packet_id == self._in_flight:
-            self._in_flight, self._unanswered, self.refusal = None, None, refusal or ""
+    def answered(self, packet_id: int, refused: bool, now: float) -> None:
+        with self._lock:
+            self._in_flight.pop(packet_id, None)
