@@ -43,7 +43,7 @@ class CatchUp:
         self._behind = tuple(other for other in self._behind if other != cause)
         if told is None or alarm.event.kind not in ("raised", "updated"):
             return alarm
-        if was_behind and _findings(alarm.event) <= _findings(told.event):
+        if was_behind and _repeats(alarm.event, told.event):
             if _findings(alarm.event) != _findings(told.event):
                 self._behind += (cause,)
             return None
@@ -60,6 +60,15 @@ class CatchUp:
             else:
                 alarms += life.apply(life.standing[cause].restated("cleared", now_ms))
         return alarms
+
+
+def _repeats(event: Event, told: Event) -> bool:
+    """It names no new channel, and none that has turned round. A shift may first look erratic."""
+    known = dict(zip(told.channels, told.directions, strict=False))
+    return all(
+        channel in known and {direction, known[channel]} != {"up", "down"}
+        for channel, direction in _findings(event)
+    )
 
 
 def _findings(event: Event) -> set[tuple[str, str]]:

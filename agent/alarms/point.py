@@ -43,7 +43,8 @@ class Point:
             return []
         onset_ms = standing.onset_ms if standing else since_ms
         event = Event("raised", cause, 0, 0, channels)
-        return self.life.apply(Alarm(event, now_ms, onset_ms, reason))
+        is_worse = standing is None or not set(channels) <= set(standing.event.channels)
+        return self.life.apply(Alarm(event, now_ms, onset_ms, reason), is_worse=is_worse)
 
     def obey(self, command: Command, now_ms: int) -> list[Alarm]:
         match command.verb:

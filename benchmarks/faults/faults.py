@@ -4,6 +4,7 @@ import random
 import resource
 import time
 
+from benchmarks.faults.acknowledgements import acknowledged_change, leak_that_reports_once
 from tests.support.disk import OUTBOX_COPIES, RUINS, fill, ruin
 from tests.support.waiting import wait_until
 
@@ -140,4 +141,6 @@ EVERYDAY = [
     damaged_checkpoint,
     damaged_counter,
     damaged_outbox,
+    leak_that_reports_once,
+    acknowledged_change,
 ]

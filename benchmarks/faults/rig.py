@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import os
 import random
 import shutil
@@ -19,7 +20,9 @@ from tests.support.relay import Relay
 from tests.support.waiting import wait_until
 
 PERIODS = {node: 30 + 7 * node for node in range(1, 13)}
-PUMP = """
+LEAK_DELAY = 0.5
+FAN_STEP = 10
+PLANT = """
 [source.panel]
 type = "serial"
 port = "{port}"
@@ -29,6 +32,22 @@ link_after = "100ms"
 source = "panel"
 match = {{ node = 0 }}
 channels = ["flow"]
+learn = 200
+
+[stream.tank]
+source = "panel"
+match = {{ node = 20 }}
+channels.level = {{ high = 90, low = 10, delay = "50ms", deadband = 5, detect = false }}
+
+[stream.cellar]
+source = "panel"
+match = {{ node = 21 }}
+channels.leak = {{ alarm_when = true, delay = "{delay}s" }}
+
+[stream.fan]
+source = "panel"
+match = {{ node = 22 }}
+channels = ["speed", "power"]
 learn = 200
 """
 METER = """
@@ -40,13 +59,15 @@ stale_after = "100ms"
 """
 
 
-def bursts(rng):
-    """Lines for each 10 ms. The pump fails now and then, and the meters keep falling silent."""
+def bursts(rng, fan):
+    """Lines for each 10 ms. Now and then the pump fails, meters fall silent, the tank fills."""
     for tick in itertools.count():
         levels = {node: 10 for node, period in PERIODS.items() if tick % period < period / 2}
         levels[0] = 18 if tick % 1000 > 900 else 10
         lines = (f"node:{node},flow:{rng.gauss(level, 1):.3f}\n" for node, level in levels.items())
-        yield "".join(lines).encode()
+        tank = f"node:20,level:{50 + 48 * math.sin(tick / 20) + rng.gauss(0, 1):.1f}\n"
+        speed, power = (rng.gauss(level, 1) for level in fan.values())
+        yield f"{''.join(lines)}{tank}node:22,speed:{speed:.3f},power:{power:.3f}\n".encode()
 
 
 class Device(PtyDevice):
@@ -68,6 +89,11 @@ class Rig(contextlib.ExitStack):
         """(name, cause) of each alarm that the gateway held to stand at the end."""
         self.diary = []
         """(newest seq at the plant, what was done), to trace a failure by."""
+        self.fan = {"speed": 0, "power": 0}
+        self.acknowledged = {}
+        """The onset of each stream's alarm that must stay acknowledged."""
+        self.leaks = self.acknowledgements = 0
+        self.lost_acknowledgements = []
         self.cable = threading.Lock()
 
     def open(self):
@@ -80,7 +106,8 @@ class Rig(contextlib.ExitStack):
         source = Path(__file__).with_name("false_clock.c")
         subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source, "-ldl"], check=True)
         environment = {"LD_PRELOAD": str(library), "FALSE_CLOCK": str(clock)}
-        toml = PUMP.format(port=self.device.path) + "".join(map(METER.format, PERIODS))
+        toml = PLANT.format(port=self.device.path, delay=LEAK_DELAY)
+        toml += "".join(map(METER.format, PERIODS))
         daemon = Daemon(self.folder, toml, self.relay.port, environment=environment)
         self.daemon = self.enter_context(daemon)
         done = threading.Event()
@@ -161,7 +188,7 @@ class Rig(contextlib.ExitStack):
         self.plant.messages[:] = [m for m in self.plant.messages if not m.topic.endswith("/end")]
 
     def _feed(self, done):
-        source = bursts(random.Random(self._seed))
+        source = bursts(random.Random(self._seed), self.fan)
         while not done.wait(0.01):
             with self.cable:
                 self.device.offer(next(source))

@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 
+from benchmarks.faults.acknowledgements import check_acknowledgements
 from benchmarks.faults.rig import Rig
 from benchmarks.faults.verdict import judge
 
@@ -21,13 +22,17 @@ def fault_run(folder, faults, *, kills, seed, once=(), progress=lambda *_: None)
             for fault in rng.sample(batch, len(batch)):
                 rig.note(fault.__name__)
                 fault(rig, rng)
+                check_acknowledgements(rig)
                 done[fault.__name__.replace("_", " ")] += 1
             rig.wait_for_alarms()
             progress(rig.kills, rig.newest()["seq"])
         rig.finish()
         done["SIGKILLs in all"] = rig.kills
         done["tracebacks in the log"] = rig.daemon.log().count("Traceback")
-        return judge(rig.arrivals(), rig.on_disk, rig.last_on_disk, rig.standing), done
+        done["acknowledgements"] = rig.acknowledgements
+        verdict = judge(rig.arrivals(), rig.on_disk, rig.last_on_disk, rig.standing, rig.leaks)
+        verdict.lost_acknowledgements = rig.lost_acknowledgements
+        return verdict, done
 
 
 def _write_diary(rig):

@@ -9,6 +9,7 @@ import msgpack
 class Verdict:
     recorded: int
     repeats: int = 0
+    limit_events: int = 0
     missing: list[int] = field(default_factory=list)
     out_of_order: list[int] = field(default_factory=list)
     altered: list[int] = field(default_factory=list)
@@ -19,16 +20,20 @@ class Verdict:
     """Updated or ended, while the plant knew of no such alarm."""
     disputed: list[tuple[str, str]] = field(default_factory=list)
     """Standing at the end for the gateway or for the plant, but not for both."""
+    miscounted_leaks: list[int] = field(default_factory=list)
+    """How many leaks there were and how many were raised, if the two differ."""
+    lost_acknowledgements: list[tuple[str, int]] = field(default_factory=list)
+    """The stream, and the newest seq when its alarm was found unacknowledged or begun anew."""
 
     @property
     def passed(self):
         return not any(found for found in vars(self).values() if isinstance(found, list))
 
 
-def judge(arrivals, on_disk, last_seq, standing_at_gateway):
+def judge(arrivals, on_disk, last_seq, standing_at_gateway, leaks=0):
     """`last_seq` is the gateway's own count: every seq from 1 to it was recorded."""
     verdict = Verdict(last_seq)
-    seen, standing, highest = {}, set(), 0
+    seen, standing, highest, leaks_raised = {}, set(), 0, 0
     for seq, topic, payload in arrivals:
         if seen.get(seq, payload) != payload or on_disk.get(seq, payload) != payload:
             verdict.altered.append(seq)
@@ -41,6 +46,8 @@ def judge(arrivals, on_disk, last_seq, standing_at_gateway):
         highest = max(highest, seq)
         alarm = msgpack.unpackb(payload)
         key = (topic.rpartition("/")[2], alarm["cause"])
+        verdict.limit_events += alarm["cause"] == "limit"
+        leaks_raised += key == ("cellar", "limit") and alarm["kind"] == "raised"
         if alarm["kind"] == "raised" and key in standing:
             verdict.forgotten.append(seq)
         elif alarm["kind"] != "raised" and key not in standing:
@@ -51,4 +58,5 @@ def judge(arrivals, on_disk, last_seq, standing_at_gateway):
             standing.discard(key)
     verdict.missing = [seq for seq in range(1, last_seq + 1) if seq not in seen]
     verdict.disputed = sorted(standing ^ standing_at_gateway)
+    verdict.miscounted_leaks = [leaks, leaks_raised] if leaks != leaks_raised else []
     return verdict

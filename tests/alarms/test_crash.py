@@ -1,11 +1,14 @@
 """A crash leaves the latest record, and a checkpoint that may be much older."""
 
 from dataclasses import replace
+from itertools import islice
 
 import msgpack
+import numpy as np
 import pytest
 
 from agent.alarms.watch import Watch
+from agent.config.model import Channel
 from agent.detect.durations import Duration
 from tests.support.pump import FAULT, Pump, pump_config
 
@@ -113,3 +116,32 @@ def test_a_new_sensitivity_applies_without_relearning(pump, watch):
     assert (why, tolerant.life.state, tolerant.severity) == ("", "normal", "high")
     assert tolerant.feed(*frames) == []
     assert kinds(watch.feed(*frames)) == ["raised"]
+
+
+@pytest.mark.parametrize("checkpoint_after", [0, 1])
+def test_a_fault_that_has_spread_stays_acknowledged_until_it_is_really_worse(checkpoint_after):
+    config = replace(pump_config(), channels=tuple(map(Channel, "abc")))
+    watch, random, checkpoints = Watch("pump", config), np.random.default_rng(0), []
+    times = iter(range(0, 10**9, 1000))
+
+    def run(*steps):
+        return watch.feed(list(islice(times, 400)), random.normal(steps, 1, (400, 3)))
+
+    for steps in ((0, 0, 0), (8, 0, 0), (8, 8, 0)):
+        run(*steps)
+        checkpoints.append(watch.snapshot())
+    watch.life.acknowledge()
+    onset_ms = watch.life.standing["change"].onset_ms
+    watch, at_once, _ = restart(watch, checkpoints[checkpoint_after])
+    assert watch.state_map(0)["level"] == 1
+    assert (at_once, run(8, 8, 0), watch.life.state) == ([], [], "acknowledged")
+    worse = run(8, 8, 8)[0]
+    assert (worse.event.kind, worse.onset_ms, watch.life.state) == ("updated", onset_ms, "alarm")
+
+
+def test_a_silence_that_shrinks_stays_acknowledged_and_one_that_spreads_does_not(watch):
+    watch.condition("stale", True, 0, 0, ("flow", "temp"))
+    watch.life.acknowledge()
+    for channels, state in ((("temp",), "acknowledged"), (("flow", "temp"), "alarm")):
+        assert kinds(watch.condition("stale", True, 0, 0, channels)) == ["updated"]
+        assert watch.life.state == state

@@ -9,7 +9,8 @@ from benchmarks.faults.verdict import judge
 def test_one_round_of_every_fault_loses_nothing(tmp_path):
     verdict, done = fault_run(tmp_path, EVERYDAY, kills=0, seed=3)
     assert verdict.passed, verdict
-    assert verdict.recorded > 20
+    assert verdict.recorded > verdict.limit_events > 10
+    assert done["acknowledgements"] == 2
     assert done["tracebacks in the log"] == 0
 
 
@@ -38,3 +39,7 @@ def arrival(seq, kind="updated"):
 def test_the_verdict_can_fail(arrivals, finding):
     verdict = judge(arrivals, {}, 2, {("pump", "change")})
     assert getattr(verdict, finding) and not verdict.passed
+
+
+def test_the_verdict_misses_no_leak():
+    assert judge([], {}, 0, set(), leaks=1).miscounted_leaks == [1, 0]

@@ -96,3 +96,14 @@ def test_a_cause_that_chatters_is_rationed_and_leaves_room_for_another(tmp_path)
     recorder.close()
     causes = sorted(path.stem.rpartition("_")[2] for path in tmp_path.iterdir())
     assert (causes, recorder.dropped) == (["change"] + ["stale"] * 4, 16)
+
+
+def test_an_alarm_soon_after_one_of_another_cause_gets_its_own_recording(tmp_path):
+    (recorder, _), pump = configured(tmp_path), Pump()
+    for cause in ("stale", "change", "stale"):
+        recorder.add(block(*pump.frames(30)))
+        recorder.begin("pump", cause, START_MS + 1000 * pump.made, 0)
+    recorder.add(block(*pump.frames(200)))
+    recorder.close()
+    lengths = {path.stem.rpartition("_")[2]: len(read(path)[0]) for path in tmp_path.iterdir()}
+    assert lengths == {"stale": 30 + FRAMES_AFTER, "change": 60 + FRAMES_AFTER}
