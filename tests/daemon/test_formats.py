@@ -8,6 +8,10 @@ import sys
 
 import msgpack
 
+from agent.alarms.stream_point import StreamPoint
+from agent.config.limits import Limits
+from agent.config.model import Channel, Stream
+from agent.detect.durations import Duration
 from agent.outbox.outbox import Outbox
 from agent.store.checkpoints import unseal
 from tests.store.make_fixture import STREAMS
@@ -16,6 +20,7 @@ from tests.support.pump import FAULT, Pump, mqtt_toml
 from tests.support.waiting import wait_until
 
 PAGE = (ROOT / "docs/protocol.md").read_text()
+LEAK, FREEZER = Limits(alarm_when=True), Limits(high=-15, delay=Duration(30))
 
 
 def documented(heading):
@@ -34,6 +39,15 @@ def test_a_state_folder_of_version_1(tmp_path, broker, plant, start):
     assert plant.wait_alarm("acknowledged", "cleared")["seq"] == 2
     Pump(2).send(plant, "normal", 30, FAULT)
     assert plant.wait_alarm("normal")["ch"][0] == "temp"
+
+
+def test_an_alarm_record_with_a_passed_limit_and_a_running_delay():
+    config = Stream("s", "local", (Channel("leak", limits=LEAK), Channel("temp", limits=FREEZER)))
+    point = StreamPoint("s", config)
+    point.restore_record(msgpack.unpackb((ROOT / "tests/fixtures/record-limits-v1").read_bytes()))
+    assert (point.reconcile(20_000), point.life.state, point.unheard) == ([], "acknowledged", ())
+    [alarm] = point.limits.tick(point.life, 60_000)
+    assert (alarm.time_ms, alarm.onset_ms, alarm.event.present) == (40_000, 10_000, (-10, 1))
 
 
 def test_an_alarm_record_of_a_later_version_is_kept(tmp_path, broker, start):
@@ -81,8 +95,8 @@ def test_the_receiver_and_the_fields_on_the_page(tmp_path, broker, plant, start,
     raised, accepted = plant.wait_alarm("pump"), plant.wait_alarm("pump", "accepted")
     [example] = re.findall(r"```json\n(.*?)```", PAGE, re.S)
     assert json.loads(example).keys() == raised.keys()
-    assert documented("alarm") == raised.keys() | accepted.keys()
+    assert documented("alarm") == raised.keys() | accepted.keys() | {"lim"}
     assert documented("state") == plant.wait_state("pump", "learning").keys()
     assert documented("status") == plant.wait_for("driftbell/gw1/status", online=True).keys()
     reply = plant.wait_for("driftbell/gw1/reply", id=1)
-    assert documented("cmd and reply") == reply.keys() | {"for", "status"}
+    assert documented("cmd and reply") == reply.keys() | {"for", "status", "seq"}
