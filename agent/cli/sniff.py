@@ -13,8 +13,10 @@ from agent.config.source_table import SERIAL_KEYS
 from agent.config.sources import Parity, SerialLine
 from agent.config.topics import STAR_IS_NO_WILDCARD
 from agent.sniff.capture import CaptureError, capture_port, capture_topic
-from agent.sniff.formats import guess_port
+from agent.sniff.formats import block_format, guess_port
 from agent.sniff.report import PREAMBLE, broker_report, port_report
+from agent.sniff.toml_text import INCOMPLETE
+from agent.sniff.topics import hear
 from agent.text import printable
 
 _LOGIN_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
@@ -36,6 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--topic", type=_checked(values.topic, str), default="#",
         help="the topic or wildcard to look at (default: all)",
     )  # fmt: skip
+    parser.add_argument(
+        "--rebirth", action="store_true",
+        help="ask the Sparkplug nodes that are heard to send their births; this publishes",
+    )  # fmt: skip
     group = parser.add_argument_group("a serial port")
     for key in ("baud", "data_bits", "stop_bits"):
         group.add_argument(
@@ -55,6 +61,9 @@ def execute(args: argparse.Namespace) -> int:
         print(printable(f"driftbell sniff: {error}", 600), file=sys.stderr)
         return 1 if isinstance(error, CaptureError) else 2
     print("\n".join([*PREAMBLE, *lines]))
+    for line in lines:
+        if line.startswith(INCOMPLETE):
+            print(f"driftbell sniff: {line.removeprefix('# ')}", file=sys.stderr)
     return 0
 
 
@@ -78,6 +87,11 @@ def _sniff_port(args: argparse.Namespace) -> list[str]:
         if is_text
         else f"it is not text, so {line.baud} baud may be wrong: try --baud with {others}"
     )
+    if format := block_format(data):
+        advice = (
+            f"it looks like {format}, but no whole block had a right checksum: "
+            "check the cable and --parity, or give it more --seconds"
+        )
     raise CaptureError(
         f"no readings in {len(data)} bytes; {advice}. It began: {printable(data, 80)}"
     )
@@ -87,17 +101,20 @@ def _sniff_broker(args: argparse.Namespace) -> list[str]:
     broker = broker_from(args.where, args)
     place = f"{args.topic} at {broker.url}"
     messages = capture_topic(
-        broker, args.topic, args.seconds, lambda: _announce(place, args.seconds)
+        broker, args.topic, args.seconds, lambda: _announce(place, args.seconds), args.rebirth
     )
     if not messages:
         hint = STAR_IS_NO_WILDCARD if "*" in args.topic else "give it more --seconds"
         if args.topic != "#":
             hint += ", or leave out --topic to see every topic"
         raise CaptureError(f"nothing came on {place}: {hint}")
-    login = {"username": broker.username} if broker.username else {}
+    login: dict[str, object] = {"username": broker.username} if broker.username else {}
     login |= {key: str(file.absolute()) for key in _LOGIN_KEYS if (file := getattr(args, key))}
+    login |= {"rebirth": True} if args.rebirth else {}
     if lines := broker_report(broker, login, args.topic, messages):
         return lines
+    if notes := hear(messages)[1]:
+        raise CaptureError(f"no readings. {notes[0].removeprefix('# ')}")
     topic, payload, _, _ = messages[-1]
     count = f"{len(messages)} message{'s' * (len(messages) > 1)}"
     raise CaptureError(f"no readings in {count}. The last, on {topic}: {printable(payload, 80)}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from agent.config.formats import Format
+from agent.config.formats import Format, FormatOptions
 from agent.config.limits import Limits
 from agent.config.sources import Broker, Register, SourceConfig
 from agent.detect.durations import Duration
@@ -68,11 +68,16 @@ class Stream:
     channels: tuple[Channel, ...]
     """Every column, context and mode included."""
     format: Format = "json"
+    options: FormatOptions = FormatOptions()
     topic: str = ""
+    by: tuple[str, ...] | None = None
+    """Paths whose values tell devices apart. Empty: all is from one, whatever the payloads say."""
     match: tuple[tuple[str, str], ...] = ()
     time: str | None = None
     every: Duration | None = None
     retained: bool = False
+    sleeps: bool = False
+    cached: bool = False
     max_devices: int = 100
     unit_id: int = 1
     stale_after: Duration | None = None
@@ -107,7 +112,12 @@ class Stream:
     @property
     def wildcard(self) -> bool:
         """Whether this is a pattern for one stream a device, each named `<name>.<device>`."""
-        return any("+" in topic or "#" in topic for topic in self.topics)
+        return bool(self.by) or any("+" in topic or "#" in topic for topic in self.topics)
+
+    @property
+    def sends_changes(self) -> bool:
+        """Whether a value stands until the device says otherwise."""
+        return self.cached or self.format == "sparkplug"
 
     @property
     def most(self) -> int:
@@ -123,7 +133,9 @@ class Stream:
             for c in self.channels
         ]
         every = self.every and f"{self.every.seconds:.3f}s"
-        return [self.source, sorted(self.match), self.unit_id, every, columns]
+        later = {"by": self.by, "pattern": self.options.pattern, "decimal": self.options.decimal}
+        given = [[key, value] for key, value in later.items() if value]
+        return [self.source, sorted(self.match), self.unit_id, every, columns, *given]
 
     def meaning(self) -> str:
         """A fingerprint of the settings whose change makes what was learned useless.

@@ -14,13 +14,25 @@ from agent.config.channel_table import (
     channel_tables,
     read_channel,
 )
-from agent.config.formats import MQTT_FORMATS, SERIAL_FORMATS
+from agent.config.format_table import PATTERN_KEYS, check_options, take_options
+from agent.config.formats import MQTT_FORMATS, SERIAL_FORMATS, FormatOptions
 from agent.config.model import Aggregate, Severity, Stream
 from agent.config.sources import ModbusSource, MqttSource, SerialSource, SourceConfig
+from agent.config.sparkplug_topics import EVERY_DEVICE, device_filter
 from agent.config.table import Keys, Table
 from agent.config.topics import STAR_IS_NO_WILDCARD, wildcards
 from agent.detect import settings
 from agent.detect.durations import Duration
+
+MAX_BY = 8
+
+
+def _by(value: object) -> object:
+    paths = values.one_or_more(values.path)(value)
+    if len(paths) > MAX_BY or len(set(paths)) < len(paths):
+        raise ValueError(f"must be at most {MAX_BY} fields, each named once")
+    return paths
+
 
 _DETECTOR: Keys = {
     "context": values.one_or_more(values.text),
@@ -40,6 +52,7 @@ STREAM_KEYS: Keys = {
     "every": values.duration("10ms", "1d"),
     "aggregate": values.one_of(get_args(Aggregate)),
     "stale_after": values.duration_or_never,
+    "sleeps": values.boolean,
     "invalid_after": values.whole(1, 10**9),
     "severity": values.one_of(get_args(Severity)),
     "accept_after": values.duration(),
@@ -50,14 +63,17 @@ STREAM_KEYS: Keys = {
 SERIAL_STREAM_KEYS: Keys = {
     "format": values.one_of(SERIAL_FORMATS),
     "match": values.wanted_values,
+    "by": _by,
+    "max_devices": values.whole(1, MAX_STREAMS),
     "time": values.path,
+    "cached": values.boolean,
 }
 MQTT_STREAM_KEYS: Keys = {
     **SERIAL_STREAM_KEYS,
     "format": values.one_of(MQTT_FORMATS),
     "topic": values.topic,
     "retained": values.boolean,
-    "max_devices": values.whole(1, MAX_STREAMS),
+    **PATTERN_KEYS,
 }
 MODBUS_STREAM_KEYS: Keys = {"unit_id": values.whole(0, 255)}
 _KEYS_BY_SOURCE: dict[type, tuple[Keys, Keys]] = {
@@ -76,6 +92,9 @@ def read_stream(name: str, table: Table, sources: Mapping[str, SourceConfig | No
     stream_keys, channel_keys = _KEYS_BY_SOURCE[type(source)]
     found: dict[str, Any] = {"source": "", "format": source.format if source else ""}
     found.update(table.read({**STREAM_KEYS, **stream_keys}))
+    if isinstance(source, SerialSource | MqttSource) and found["format"] == source.format:
+        found["options"] = source.options
+    found["options"] = take_options(table, found, found.get("options", FormatOptions()))
     aggregate = found.pop("aggregate", "last")
     tables = channel_tables(table)
     found["channels"] = tuple(
@@ -90,10 +109,15 @@ def read_stream(name: str, table: Table, sources: Mapping[str, SourceConfig | No
         if table.reading.secrets and not os.path.isfile(found["history"]):
             table.note("history", f"{found['history']} is not there; the stream will learn live")
     stream = Stream(name=name, **found)
+    if stream.format == "sparkplug":
+        stream = _for_sparkplug(stream, table, tables)
     _check_clock(stream, table, tables)
     _check_format(stream, table, source)
-    if isinstance(source, MqttSource):
+    if isinstance(source, MqttSource) and stream.format != "sparkplug":
         _check_topics(stream, table, tables)
+    topics_are_known = all(stream.topics) or isinstance(source, SerialSource)
+    if topics_are_known and not stream.wildcard and "by" not in table:
+        table.forbid(("max_devices",), "has no effect without `by`, or a topic with + or #")
     if stream.channels:
         _check_detector(_check_roles(stream, table, tables), table)
     return stream
@@ -110,6 +134,18 @@ def _source_of(table: Table, sources: Mapping[str, SourceConfig | None]) -> Sour
     return sources.get(name)
 
 
+def _for_sparkplug(stream: Stream, table: Table, channels: dict[str, Table]) -> Stream:
+    for inner in channels.values():
+        inner.forbid(("topic",), "a Sparkplug stream is one device: give the stream its topic")
+    table.forbid(("by", "match", "time", "cached"), 'has no effect with format = "sparkplug"')
+    try:
+        stream = replace(stream, topic=device_filter(stream.topic or EVERY_DEVICE))
+    except ValueError as error:
+        table.refuse("topic", str(error))
+    # A metric that turns bad is sent once, and not ten times.
+    return stream if "invalid_after" in table else replace(stream, invalid_after=1)
+
+
 def _check_clock(stream: Stream, table: Table, channels: dict[str, Table]) -> None:
     if "every" not in table:
         for inner in (table, *channels.values()):
@@ -121,8 +157,10 @@ def _check_clock(stream: Stream, table: Table, channels: dict[str, Table]) -> No
 def _check_format(stream: Stream, table: Table, source: SourceConfig | None) -> None:
     if isinstance(source, SerialSource) and stream.format != source.format:
         table.refuse("format", f"a port has one format: set it in [source.{source.name}]")
+    refused = f"source.{stream.source}."
+    check_options(stream, table, any(p.key.startswith(refused) for p in table.reading.problems))
     if stream.format == "number":
-        table.forbid(("time", "match"), 'has no effect with format = "number"')
+        table.forbid(("time", "match", "by"), 'has no effect with format = "number"')
         if len(stream.topics) < len(stream.channels):
             table.refuse(
                 "channels",
@@ -140,8 +178,6 @@ def _check_topics(stream: Stream, table: Table, channels: dict[str, Table]) -> N
         table.note("topic", STAR_IS_NO_WILDCARD)
     if len({wildcards(topic) for topic in stream.topics if topic}) > 1:
         table.refuse("channels", "joined topics must all have the same number of wildcards")
-    if all(stream.topics) and not stream.wildcard:
-        table.forbid(("max_devices",), "has no effect unless the topic has a wildcard (+ or #)")
 
 
 def _check_roles(stream: Stream, table: Table, channels: dict[str, Table]) -> Stream:

@@ -1,13 +1,21 @@
 """Lines of values without names: `22.40,51.10,998`."""
 
+import csv
 import re
 from collections.abc import Iterable, Mapping
 
+from agent.decode.checksums import without_xor_checksum
+from agent.decode.lines import LineFramer
 from agent.decode.numbers import is_reading
-from agent.decode.payload import Heading, Unusable, text_line
+from agent.decode.payload import Heading, Measured, Unusable, text_line
+from agent.decode.units import find_unit, split_unit
 
 _COMMA_OR_TAB = re.compile(r",[ \t]*+|\t[ \t]*+,?[ \t]*+")
 _MAYBE_DECIMAL_COMMAS = re.compile(r"-?[0-9]++(,[0-9]++)?+([ \t]++-?[0-9]++(,[0-9]++)?+)++")
+_ONE_COMMA_NUMBER = re.compile(r"[-+]? *+[0-9]++,([0-9]++.*)")
+_WORD_OR_LONE_SIGN = re.compile(r"[^-+0-9.,;\s]|[-+][\s,;]")
+_UNSIGNED = re.compile(r"[0-9.]")
+_MAY_BE_DECIMAL = "its commas may be decimal commas: send points, or use semicolons"
 _ALSO_LABELS = ("no", "na")
 
 
@@ -17,10 +25,14 @@ def split_fields(line: str) -> list[str]:
         fields = line.replace(",", ".").split(";")
     elif "," not in line:
         fields = line.split("\t") if "\t" in line else line.split()
+    elif (whole := _ONE_COMMA_NUMBER.fullmatch(line)) and split_unit(whole[1])[1]:
+        raise Unusable(_MAY_BE_DECIMAL)
+    elif '"' in line and any("," in quoted for quoted in line.split('"')[1::2]):
+        fields = next(csv.reader([line.replace("\t", ",")], skipinitialspace=True))
     elif "\t" not in line and " " not in line:
         fields = line.split(",")
     elif _MAYBE_DECIMAL_COMMAS.fullmatch(line):
-        raise Unusable("its commas may be decimal commas: send points, or use semicolons")
+        raise Unusable(_MAY_BE_DECIMAL)
     else:
         fields = _COMMA_OR_TAB.split(line)
     return [field.strip(' "') for field in fields] if " " in line or '"' in line else fields
@@ -28,7 +40,7 @@ def split_fields(line: str) -> list[str]:
 
 def is_heading(fields: list[str]) -> bool:
     """Words only. Among two or more labels, "No" is a row number or a gas, and no boolean."""
-    readings = [field for field in fields if field and is_reading(field)]
+    readings = [field for field in fields if field and is_reading(split_unit(field)[0])]
     labels = sum(map(bool, fields)) - len(readings)
     return not readings or (labels > 1 and all(field.lower() in _ALSO_LABELS for field in readings))
 
@@ -52,6 +64,7 @@ class CsvDecoder:
         self._numbered = {key: at for key, at in columns.items() if at is not None}
         self._words = [key for key, at in columns.items() if at is None]
         self._one_shape = one_shape
+        self._sign_columns: set[int] = set()
         self._width: int | None = None
         self._previous_width = 0
         self.heading: list[str] = []
@@ -60,7 +73,7 @@ class CsvDecoder:
         self._place(places)
 
     def __call__(self, payload: bytes) -> dict[str, str]:
-        line = text_line(payload)
+        line = without_xor_checksum(text_line(payload))
         fields = split_fields(line)
         width = len(fields)
         previous, self._previous_width = self._previous_width, width
@@ -69,6 +82,8 @@ class CsvDecoder:
             if self._maybe_heading:
                 self._judge_heading(width, previous)
             self._examine(fields, previous)
+        if _WORD_OR_LONE_SIGN.search(line):
+            self._join_neighbours(fields, line)
         return {key: fields[at] for key, at in self._places if at < width}
 
     def use_heading(self, fields: list[str]) -> bool:
@@ -84,6 +99,32 @@ class CsvDecoder:
         self._needed = 1 + max((at for _, at in self._places), default=0)
         self._unplaced = [word for word in self._words if word not in places]
         self._width = None
+
+    def _join_neighbours(self, fields: list[str], line: str) -> None:
+        """Give each number the sign before it, the unit after it, and its NMEA sentence's name."""
+        asked = {at for _, at in self._places}
+        sender = fields[0] if line[0] == "$" else ""
+        for at, (field, after) in enumerate(zip(fields, [*fields[1:], ""], strict=True)):
+            if not is_reading(split_unit(field)[0]) or field in ("", "-"):
+                continue
+            unit = after if at + 1 not in asked and find_unit(after) else split_unit(field)[1]
+            signed = at > 0 and _UNSIGNED.match(field) and self._is_sign(fields, at - 1, unit, line)
+            number = (fields[at - 1] if signed else "") + split_unit(field)[0]
+            fields[at] = Measured(number, unit, sender) if unit or sender else number
+            if signed:
+                fields[at - 1] = fields[at]
+
+    def _is_sign(self, fields: list[str], at: int, unit: str, line: str) -> bool:
+        """A lone "-" may also stand for a missing value, as it does between commas."""
+        if fields[at] == "+":
+            self._sign_columns.add(at)
+        if fields[at] not in ("+", "-"):
+            return False
+        if at in self._sign_columns or (unit and not (at and is_reading(fields[at - 1]))):
+            return True
+        if not set(line) & set(",;\t"):
+            raise Unusable('its "-" may be a sign or a missing value: use format = "pattern"')
+        return False
 
     def _names_all(self, fields: list[str]) -> bool:
         names = {field.casefold() for field in fields}
@@ -127,3 +168,15 @@ class CsvDecoder:
         if self._width not in (None, width) and width != previous:
             raise Unusable(f"{width} fields where the lines before had {self._width}")
         self._width = width
+
+
+def line_framer() -> LineFramer:
+    return LineFramer(_is_heading_line)
+
+
+def _is_heading_line(line: bytes) -> bool:
+    """Opening the port resets an Arduino, so the one heading it ever prints comes first."""
+    try:
+        return is_heading(split_fields(text_line(line)))
+    except Unusable:
+        return False

@@ -4,9 +4,10 @@ import json
 import re
 from itertools import accumulate
 
-from agent.decode.payload import MAX_NESTING, TOO_DEEP, Document, Unusable
+from agent.decode.lines import LineFramer
+from agent.decode.payload import MAX_NESTING, TOO_DEEP, Document, Unusable, without_twins
 
-_raw_decode = json.JSONDecoder().raw_decode
+_raw_decode = json.JSONDecoder(object_pairs_hook=without_twins).raw_decode
 _NOT_A_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^][{}"]++', re.DOTALL)
 # Arduino's print() writes these bare, where JSON has no word for them.
 _BARE_WORD = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|-?\b(?:nan|inf|ovf)\b', re.DOTALL)
@@ -28,6 +29,11 @@ def decode_json(payload: bytes) -> Document:
     if end != len(text):
         raise Unusable("not JSON")
     return document
+
+
+def line_framer() -> LineFramer:
+    # A tail that starts with a brace has one too many at its end, and will not parse.
+    return LineFramer(lambda line: line.startswith(b"{"))
 
 
 def _depth(text: str) -> int:

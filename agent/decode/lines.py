@@ -13,10 +13,13 @@ class LineFramer:
     """One for each opening of a port. A line ends with LF, CR or both.
 
     The first line may be the tail of one that began earlier, so it is dropped unless
-    `shows_it_is_whole` says otherwise.
+    `shows_it_is_whole` says otherwise. Each byte of `ends` ends a line as LF does.
     """
 
-    def __init__(self, shows_it_is_whole: Callable[[bytes], bool] = lambda line: False) -> None:
+    def __init__(
+        self, shows_it_is_whole: Callable[[bytes], bool] = lambda line: False, ends: bytes = b"\r"
+    ) -> None:
+        self._to_line_feed = bytes.maketrans(ends, b"\n" * len(ends))
         self._shows_it_is_whole = shows_it_is_whole
         self._first = True
         self._pending = b""
@@ -29,7 +32,7 @@ class LineFramer:
             found.append(Unusable(f"a line that paused for more than {LONGEST_PAUSE:g} s"))
             self._spoiled = True
         self._heard_at = now
-        *lines, self._pending = (self._pending + data.replace(b"\r", b"\n")).split(b"\n")
+        *lines, self._pending = (self._pending + data.translate(self._to_line_feed)).split(b"\n")
         if lines and (self._first or self._spoiled):
             if self._spoiled or not self._shows_it_is_whole(lines[0]):
                 del lines[0]

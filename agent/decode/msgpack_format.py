@@ -1,10 +1,11 @@
 """msgpack: one value a payload, or a run of maps on a serial line."""
 
 import re
+from collections.abc import Iterable
 
 import msgpack
 
-from agent.decode.payload import MAX_LINE, MAX_NESTING, TOO_DEEP, Document, Unusable
+from agent.decode.payload import MAX_LINE, MAX_NESTING, TOO_DEEP, Document, Unusable, without_twins
 
 _CONTAINER_TAGS = bytes([*range(0x80, 0xA0), *range(0xDC, 0xE0)])
 _MAP_WITH_A_TEXT_KEY = re.compile(rb"(?:[\x81-\x8f]|\xde\x00[\x10-\xff])[\xa1-\xbf\xd9]")
@@ -17,7 +18,9 @@ def decode_msgpack(payload: bytes) -> Document:
     walker.feed(payload)
     try:
         walker.skip()
-        document = msgpack.unpackb(payload, strict_map_key=False, timestamp=1)
+        document = msgpack.unpackb(
+            payload, strict_map_key=False, timestamp=1, object_pairs_hook=_as_map
+        )
     except msgpack.StackError:
         raise Unusable(TOO_DEEP) from None
     except (ValueError, TypeError, msgpack.UnpackException):
@@ -25,6 +28,10 @@ def decode_msgpack(payload: bytes) -> Document:
     if len(payload) - len(payload.translate(None, _CONTAINER_TAGS)) > MAX_NESTING:
         _check_depth(document)
     return document
+
+
+def _as_map(pairs: Iterable[tuple[object, object]]) -> Document:
+    return without_twins(list(pairs))  # msgpack's pure Python gives a generator
 
 
 def _check_depth(document: Document) -> None:

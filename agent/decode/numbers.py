@@ -1,5 +1,6 @@
 """The one reading of a value as a number. NaN stands for every value that is unusable."""
 
+import re
 import zlib
 from math import isfinite, nan
 
@@ -11,6 +12,8 @@ _NO_VALUE = frozenset(
     ("", "-", "nan", "-nan", "inf", "-inf", "+inf", "infinity", "-infinity", "ovf")
 ) | {"none", "null", "n/a", "na", "unknown", "unavailable"}
 _UNIT_SIGNS = ("%", "°c", "°f")
+# Scales pad between the sign and the digits, and some displays send a typeset minus.
+_LOOSE_SIGN = re.compile(r"([-+\u2212]) *+([0-9.].*)")
 LONGEST_NUMBER = 64
 
 
@@ -37,6 +40,20 @@ def to_number(value: object) -> float:
     return nan
 
 
+def to_bare_number(value: object) -> float:
+    """A quick `to_number` that gives NaN where there is more to a value, such as a unit."""
+    if type(value) is str:
+        return nan if "%" in value or "°" in value else to_number(value)
+    return nan if isinstance(value, str) else to_number(value)
+
+
+def says_no_value(value: object) -> bool:
+    """Whether this is null, NaN, or a usual word for them."""
+    if isinstance(value, str):
+        return value.strip().lower() in _NO_VALUE
+    return value is None or value != value
+
+
 def to_mode(value: object) -> float:
     """Like `to_number`, but a word such as "defrost" gets a number of its own, the same for ever.
 
@@ -53,10 +70,12 @@ def to_mode(value: object) -> float:
 
 def is_reading(text: str) -> bool:
     """Whether text is a value, or a usual way of saying that there is none, and not a label."""
-    return isfinite(to_number(text)) or text.strip().lower() in _NO_VALUE
+    return isfinite(to_number(text)) or says_no_value(text)
 
 
 def _from_word(word: str) -> float:
+    if loose := _LOOSE_SIGN.fullmatch(word):
+        return to_number(loose[2]) * (1 if loose[1] == "+" else -1)
     for sign in _UNIT_SIGNS:
         if word.endswith(sign) and (bare := word.removesuffix(sign).rstrip())[-1:].isdigit():
             return to_number(bare)

@@ -6,7 +6,8 @@ from functools import lru_cache
 from typing import Final, NamedTuple
 
 from agent.decode.numbers import to_number
-from agent.decode.payload import MAX_NESTING, Document
+from agent.decode.payload import MAX_NESTING, Document, Measured
+from agent.decode.units import find_unit
 
 ABSENT: Final = object()
 """What a path gives where the document has no such field."""
@@ -17,6 +18,9 @@ _STEP = re.compile(
     rf"""(?:^|\.)(?:{_QUOTED}|([^.\[\]"'][^.\[\]]*))"""
     rf"""|\.?\[(?:{_QUOTED}|([0-9]+)|([^\]=]+)=([^\]]+))\]"""
 )
+
+_VALUE_KEY = re.compile(r"(|.*[.\]])(?:value|val|v|state|reading)", re.IGNORECASE)
+_UNIT_KEYS = frozenset(("unit", "units", "Unit", "u", "uom", "unit_of_measurement"))
 
 Getter = Callable[[Document], object]
 
@@ -71,9 +75,30 @@ def path_getter(path: str) -> Getter:
     return get
 
 
+@lru_cache(maxsize=256)
+def getter_with_unit(path: str) -> Getter | None:
+    """For a path that ends in a key such as "value": it takes along the unit that is beside it."""
+    found = _VALUE_KEY.fullmatch(path)
+    if found is None:
+        return None
+    get_value = path_getter(path)
+    get_parent = path_getter(found[1].removesuffix(".")) if found[1] else None
+
+    def get(document: Document) -> object:
+        value = get_value(document)
+        parent = get_parent(document) if get_parent else document
+        if type(parent) is dict and type(value) in (float, int, str):
+            for key in sorted(_UNIT_KEYS.intersection(parent)):
+                if type(parent[key]) is str and find_unit(parent[key]):
+                    return Measured(value, parent[key])
+        return value
+
+    return get
+
+
 def same_value(found: object, wanted: str) -> bool:
     """Ids compare as text, so "007" is not "7"; a number in the payload compares as a number."""
-    if type(found) is str:
+    if isinstance(found, str):
         return found == wanted
     if type(found) is int and len(wanted) > 15:
         return str(found) == wanted

@@ -4,11 +4,20 @@ import contextlib
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 
 from agent.config.sources import Broker, SerialLine
+from agent.config.sparkplug_topics import (
+    NAMESPACE,
+    command_topic,
+    device_filter,
+    parse_topic,
+    subscription_for,
+)
 from agent.decode.payload import MAX_PAYLOAD
 from agent.mqtt.connection import Connection
+from agent.sources.rebirth import send_rebirths
 from agent.sources.serial_port import explain, open_port, read_chunks
 from agent.streams.messages import Message
 
@@ -40,8 +49,11 @@ def capture_port(
 
 
 def capture_topic(
-    broker: Broker, topic: str, seconds: float, on_open: Callable[[], None]
+    broker: Broker, topic: str, seconds: float, on_open: Callable[[], None], rebirth: bool = False
 ) -> list[Message]:
+    """With `rebirth`, each Sparkplug node that sends data is asked once for its births."""
+    asked: set[str] = set()
+    to_ask: deque[str] = deque()
     messages: list[Message] = []
     links: list[tuple[bool, str]] = []
     answered, full = threading.Event(), threading.Event()
@@ -54,14 +66,26 @@ def capture_topic(
         elif len(payload) <= MAX_PAYLOAD and not topic.startswith("driftbell/"):
             size += len(topic) + len(payload)
             messages.append((topic, payload, retained, time.monotonic()))
+            if rebirth and (levels := parse_topic(topic)) and levels[1].endswith("DATA"):
+                command = command_topic(levels[0], levels[2])
+                to_ask.extend({command} - asked)
+                asked.add(command)
 
     def on_link(up: bool, reason: str) -> None:
         links.append((up, reason))
         answered.set()
 
     client_id = f"driftbell-sniff-{os.urandom(4).hex()}"
-    connection = Connection(
-        broker, client_id, subscriptions=[topic], on_message=on_message, on_link=on_link
+    if topic.startswith(f"{NAMESPACE}/"):
+        with contextlib.suppress(ValueError):  # data cannot be read without the births
+            topic = subscription_for(device_filter(topic))
+    connection: Connection = Connection(
+        broker,
+        client_id,
+        subscriptions=[topic],
+        on_message=on_message,
+        on_link=on_link,
+        on_turn=lambda: send_rebirths(connection, to_ask),
     )
     connection.start()
     try:

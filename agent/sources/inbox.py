@@ -25,7 +25,7 @@ class Queue:
 
     __slots__ = (
         "_bytes_in", "_bytes_out", "_capacity", "_crowd", "_links", "_messages", "_rung",
-        "_sizes", "_wake", "counters", "dropped",
+        "_sizes", "_wake", "counters", "dropped", "rebirths",
     )  # fmt: skip
 
     def __init__(self, capacity: int, wake: Callable[[], None]) -> None:
@@ -39,6 +39,8 @@ class Queue:
         self._crowd: dict[str, int] = {}
         self.dropped = 0
         self.counters: Mapping[str, int] | None = None
+        self.rebirths: deque[str] | None = None
+        """The one way back to a source: see `Delivery`."""
 
     def put(self, topic: str, payload: object, retained: bool = False) -> None:
         size = MESSAGE_OVERHEAD + len(topic)
@@ -84,7 +86,7 @@ class Queue:
         self._crowd = {}
         if self._sizes:
             self._wake()
-        return Delivery(source, messages, links, self.counters)
+        return Delivery(source, messages, links, self.counters, self.rebirths)
 
     def __len__(self) -> int:
         return len(self._sizes)

@@ -5,18 +5,16 @@ from functools import lru_cache
 from math import inf, isfinite, nan
 
 from agent.config.model import Channel
-from agent.decode.numbers import to_mode, to_number
+from agent.decode.numbers import says_no_value, to_mode, to_number
 from agent.decode.payload import Unusable
+from agent.streams.counter import Rate
 from agent.text import printable
-
-SHORTEST_INTERVAL = 0.01
-"""Seconds. Readings that arrive closer than this were queued somewhere, and give no rate."""
 
 
 class Converter:
     """In order: error values, counter to rate, scale and offset, valid range."""
 
-    __slots__ = ("_channel", "_count", "_counted_at", "_high", "_low", "_missing", "_read", "why")
+    __slots__ = ("_channel", "_high", "_low", "_missing", "_rate", "_read", "why")
 
     def __init__(self, channel: Channel, is_mode: bool) -> None:
         self._channel = channel
@@ -24,7 +22,7 @@ class Converter:
         self._missing = (*channel.missing, *map(_as_float32, channel.missing))
         self._low = -inf if channel.min is None else channel.min
         self._high = inf if channel.max is None else channel.max
-        self._count = self._counted_at = nan
+        self._rate = Rate() if channel.counter else None
         self.why = ""
         """Why the latest NaN was given."""
 
@@ -40,7 +38,11 @@ class Converter:
         )
 
     def continue_from(self, old: "Converter") -> None:
-        self._count, self._counted_at = old._count, old._counted_at
+        self._rate = old._rate
+
+    def is_blank(self, raw: object) -> bool:
+        """Whether this is the device's way of saying that it has no value."""
+        return says_no_value(raw) or to_number(raw) in self._missing
 
     def convert(self, raw: object, seconds: float) -> float | None:
         """NaN for an unusable value; None for a sound one that gives no rate yet."""
@@ -51,14 +53,10 @@ class Converter:
             return self._refuse(str(raw) if refused else f"{_sample(raw)} is not a number")
         if value in self._missing:
             return self._refuse(f"{value:g} is an error value")
-        if channel.counter:
-            rise, interval = value - self._count, seconds - self._counted_at
-            if 0 <= interval < SHORTEST_INTERVAL and rise >= 0:
+        if self._rate is not None:
+            if (rate := self._rate.update(value, seconds)) is None:
                 return None
-            self._count, self._counted_at = value, seconds
-            if not (rise >= 0 and interval > 0):  # the first reading, or a restart from zero
-                return None
-            value = rise / interval
+            value = rate
         value = value * channel.scale + channel.offset
         if not (self._low <= value <= self._high and isfinite(value)):
             return self._refuse(f"{value:g} is outside the valid range")

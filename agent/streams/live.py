@@ -8,6 +8,7 @@ import numpy as np
 
 from agent.config.model import Stream
 from agent.streams.assembly import Clocked, Direct, Joined
+from agent.streams.consistency import Consistency
 from agent.streams.messages import Condition, Frames, StreamStats
 from agent.streams.silence import Silence
 from agent.streams.validity import Validity
@@ -23,8 +24,8 @@ InputCause = Literal["stale", "invalid"]
 class LiveStream:
     __slots__ = (
         "_frames", "_held", "_last_ms", "_rate", "_rate_from", "_ready", "_reported_at",
-        "assembler", "config", "name", "reason", "rejected", "silence", "standing", "times",
-        "validity", "values",
+        "assembler", "config", "consistency", "name", "reason", "rejected", "silence",
+        "standing", "times", "validity", "values",
     )  # fmt: skip
 
     def __init__(
@@ -38,8 +39,9 @@ class LiveStream:
         if config.every is not None:
             self.assembler = Clocked(config, self.emit, config.every.seconds)
         else:
-            joined = len(config.topics) > 1
+            joined = len(config.topics) > 1 or config.sends_changes
             self.assembler = Joined(config, self.emit) if joined else Direct(self.emit)
+        self.consistency: Consistency | None = None
         self.values: list[float] = []
         self.times: list[float] = []
         self._held: list[bool] = []
@@ -116,14 +118,22 @@ class LiveStream:
     def continue_from(self, old: "LiveStream") -> None:
         """Take over the held values, timers and counts of a stream that reads the same things."""
         old.silence.take_limits(self.silence)
-        old.validity.needed, old.assembler.emit = self.validity.needed, self.emit
-        self.silence, self.validity, self.assembler = old.silence, old.validity, old.assembler
+        old.validity.needed = self.validity.needed
+        self.silence, self.validity = old.silence, old.validity
+        if not isinstance(old.assembler, Direct) and not isinstance(self.assembler, Direct):
+            old.assembler.take_settings(self.config, self.emit)
+            self.assembler = old.assembler
         self.rejected, self.reason, self._frames = old.rejected, old.reason, old._frames
         self._last_ms, self._rate, self._rate_from = old._last_ms, old._rate, old._rate_from
 
     def stats(self) -> StreamStats:
         rate = None if self.silence.whole else self._rate
-        return StreamStats(self._frames, rate, self._last_ms, self.rejected, self.reason)
+        limit = self.silence.whole_limit
+        lacks = tuple(self.config.channels[column].name for column in sorted(self.silence.lacks))
+        return StreamStats(
+            self._frames, rate, self._last_ms, self.rejected, self.reason,
+            limit if limit < inf else None, lacks,
+        )  # fmt: skip
 
     def _count(self, times: list[float]) -> None:
         start, counted = self._rate_from or (times[0], 1)
@@ -151,4 +161,6 @@ class LiveStream:
         return self.standing[cause]
 
     def _why_silent(self) -> str:
-        return "" if self._frames else "nothing has been read since the start"
+        return self.silence.dead or (
+            "" if self._frames else "nothing has been read since the start"
+        )

@@ -1,5 +1,6 @@
 """What goes into the router, and what comes out."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -27,6 +28,8 @@ class Delivery(NamedTuple):
     messages: Sequence[Message] = ()
     links: Sequence[LinkChange] = ()
     counters: Mapping[str, int] | None = None
+    rebirths: deque[str] | None = None
+    """Where to leave the topics on which to ask for a Sparkplug rebirth, if the source may."""
 
 
 @dataclass(slots=True)
@@ -62,6 +65,10 @@ class StreamStats:
     rejected: int = 0
     reason: str = ""
     """Why the latest payload or value was rejected, with a sample; safe to print."""
+    stale_after: float | None = None
+    """The seconds of silence that would raise `stale` just now; None if none would."""
+    lacks: tuple[str, ...] = ()
+    """The channels that this device of a wildcard has never sent, which is no fault."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,4 +79,4 @@ class LinkStats:
     """Payloads under a wildcard that became no stream."""
     rejected_reason: str = ""
     counters: Mapping[str, int] = field(default_factory=dict)
-    """From the bridge format: corrupt, lost and restarts."""
+    """From the bridge: corrupt, lost and restarts. From Sparkplug: gaps and historical."""

@@ -40,7 +40,7 @@ class Router:
 
     def feed(self, batch: Iterable[Delivery], now: float, wall_ms: int) -> list[Frames | Condition]:
         """`now` is monotonic seconds, and `wall_ms` is the same moment in Unix milliseconds."""
-        for source, messages, links, counters in batch:
+        for source, messages, links, counters, rebirths in batch:
             feed = self._feeds.get(source)
             if feed is None:
                 continue
@@ -50,7 +50,7 @@ class Router:
                         stream.silence.listen_from(change.at, feed.link.unreported_break(change.at))
                 feed.link.change(change)
             feed.counters = counters or feed.counters
-            feed.take(messages)
+            feed.take(messages, rebirths)
         return self._take_frames(wall_ms - now * 1000)
 
     def tick(self, now: float, wall_ms: int) -> list[Frames | Condition]:
@@ -87,6 +87,10 @@ class Router:
     def headings(self) -> dict[str, list[str]]:
         """By source. A device may send its CSV heading only once, so a change needs saving."""
         return input_state.headings(self._feeds)
+
+    def revision(self) -> object:
+        """Differs once the snapshot holds something new that a device may never send again."""
+        return input_state.revision(self._feeds)
 
     def rejections(self) -> list[tuple[str, int, str]]:
         """Stream or source, count and latest reason of what was rejected since the last call."""
@@ -134,7 +138,7 @@ class Router:
         self._clocks_cover, self._told = -1, old._told
 
     def snapshot(self) -> dict[str, Any]:
-        """What must outlive a restart: devices, rhythms, silences, payload times, CSV headings.
+        """What must outlive a restart: devices, rhythms, silences, and what payloads have taught.
 
         Standing conditions are not in it. Whoever reported them knows best, and calls `assume`.
         """

@@ -1,6 +1,7 @@
 """When a stream, or some of its channels, has been silent for too long."""
 
 from collections.abc import Mapping
+from functools import cache
 from math import inf
 
 from agent.config.model import Stream
@@ -14,13 +15,18 @@ _WORTH_CARRYING = 600.0
 _NOTHING_CARRIED: Mapping[str, float] = {}
 
 
+@cache
+def _all_columns(count: int) -> frozenset[int]:
+    return frozenset(range(count))
+
+
 class Silence:
     """Without `stale_after`, the limit follows the device's rhythm."""
 
     __slots__ = (
         "_all_at", "_any_at", "_channels_due", "_config", "_counted_from", "_fixed", "_heard_at",
         "_least", "_listening_since", "_own", "_poll", "_raised_at", "_reviewed_at", "_shortest",
-        "carried", "report_gaps", "silent", "whole",
+        "carried", "dead", "lacks", "report_gaps", "silent", "whole",
     )  # fmt: skip
 
     def __init__(self, config: Stream, poll: float | None) -> None:
@@ -35,6 +41,10 @@ class Silence:
         self.carried = _NOTHING_CARRIED
         """What `unheard` gave before a restart."""
         self.report_gaps = ReportGaps()
+        self.lacks = _all_columns(len(config.channels)) if config.wildcard else NO_COLUMNS
+        """A wildcard's device is not missed on the channels that it has never had."""
+        self.dead = ""
+        """Why the device is known to be offline, if it is."""
         self.silent = NO_COLUMNS
         self.whole = False
         """Whether the stream as a whole is silent."""
@@ -47,17 +57,24 @@ class Silence:
     def limit(self) -> float:
         if self._fixed is not None:
             return self._fixed
-        if self._poll is not None:
+        if self._poll is not None and not self._config.sleeps:
             return max(SHORTEST_LIMIT, MARGIN * self._poll, self.report_gaps.limit)
-        # A device that sends on change has no rhythm, however regular it has been so far.
-        rhythmic = self.report_gaps.is_known and self._config.every is None
+        rhythmic = self.report_gaps.is_known and self._may_have_rhythm()
         return max(SHORTEST_LIMIT if rhythmic else PATIENT_LIMIT, self.report_gaps.limit)
+
+    @property
+    def whole_limit(self) -> float:
+        return max(self.limit, self._least)
 
     def heard_all(self, at: float) -> None:
         self._all_at = self._any_at = at
 
     def heard(self, column: int, at: float) -> None:
         self._heard_at[column] = self._any_at = at
+
+    def has(self, column: int) -> None:
+        self.lacks = (self.lacks - {column}) or NO_COLUMNS
+        self._channels_due = -inf
 
     def still_there(self, column: int, at: float) -> None:
         """A doubtful sign of life: it puts off an alarm, and does not clear one."""
@@ -94,10 +111,11 @@ class Silence:
             return self.carried
         heard = [self._any_at, *(max(at, self._all_at) for at in self._heard_at)]
         counted_from = [self._listening_since, *self._counted_from]
+        lacking = {self._config.channels[column].name for column in self.lacks}
         return {
             name: self._reviewed_at - since
             for name, at, since in zip(("", *self._config.names), heard, counted_from, strict=True)
-            if at < since < self._reviewed_at - _WORTH_CARRYING
+            if at < since < self._reviewed_at - _WORTH_CARRYING and name not in lacking
         }
 
     def assume(self, columns: frozenset[int]) -> None:
@@ -113,23 +131,30 @@ class Silence:
         self._reviewed_at = now
         if self._listening_since == inf:
             self._begin(now)
-        if not self.silent and now - self._all_at < self._shortest:
+        if not (self.silent or self.dead) and now - self._all_at < self._shortest:
             return
-        limit = max(self.limit, self._least)
+        limit = self.whole_limit
         if self.whole:
-            if self._any_at <= self._raised_at and limit < inf:
+            if (self.dead or self._any_at <= self._raised_at) and limit < inf:
                 return
             if self._fixed is None:
                 self.report_gaps.note_outage(self._any_at - self._raised_at)
             self.assume(NO_COLUMNS)
             self._listening_since, self._counted_from = now, [now] * len(self._own)
-        if now - max(self._any_at, self._listening_since) > limit:
-            self.assume(frozenset(range(len(self._own))))
+        if now - max(self._any_at, self._listening_since) > limit or (self.dead and limit < inf):
+            self.assume(_all_columns(len(self._own)))
             self._raised_at = self._any_at
             self.report_gaps.skip_gap()
         elif self.silent or now >= self._channels_due:
             self.silent = frozenset(c for c in range(len(self._own)) if self._is_silent(c, now))
-            self._channels_due = min(self._quiet_since(c) + own for c, own in enumerate(self._own))
+            limits = [(c, own) for c, own in enumerate(self._own) if c not in self.lacks]
+            self._channels_due = min((self._quiet_since(c) + own for c, own in limits), default=now)
+
+    def _may_have_rhythm(self) -> bool:
+        """Not if it sleeps or sends on change, however regular it has been so far."""
+        config = self._config
+        contacts = all(c.limits and c.limits.alarm_when is not None for c in config.channels)
+        return not (config.every or config.sleeps or config.sends_changes or contacts)
 
     def _begin(self, now: float) -> None:
         self._listening_since = now - self.carried.get("", 0)
@@ -159,7 +184,7 @@ class Silence:
         heard, limit = max(self._heard_at[column], self._all_at), self._own[column]
         if self._config.channels[column].stale_after is None:
             limit = max(limit, self.limit)
-        if limit == inf:
+        if limit == inf or column in self.lacks:
             return False
         if column not in self.silent:
             heard = self._quiet_since(column)

@@ -1,22 +1,29 @@
 """One source's streams, and the way from each of its topics to them."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, cast
 
 from agent.config.model import Stream
-from agent.config.sources import ModbusSource, SourceConfig
+from agent.config.sources import ModbusSource, SerialSource, SourceConfig
 from agent.config.topics import matched_levels
-from agent.decode.csv_format import CsvDecoder
-from agent.decode.formats import DECODERS
-from agent.decode.payload import Decode, Document, Heading, Unanswered, Unusable
+from agent.decode.payload import Decode, Document, Records, Unusable
+from agent.streams.by_fields import DeviceSplitter
+from agent.streams.decoders import as_decoded, shared_decoder
 from agent.streams.devices import device_label
+from agent.streams.dispatch import Reader, dispatch, dispatch_error
+from agent.streams.layout import Layout
 from agent.streams.link import LinkWatch
 from agent.streams.live import LiveStream
 from agent.streams.messages import Message
-from agent.streams.topic_reader import Layout, TopicReader
-from agent.text import printable
+from agent.streams.topic_reader import TopicReader
 
-Route = list[tuple[Decode, list[TopicReader]]]
+if TYPE_CHECKING:
+    from agent.decode.csv_format import CsvDecoder
+    from agent.streams.sparkplug_host import SparkplugHost
+
+Route = list[tuple[Decode, list[Reader]]]
 """A topic's readers by format, so that a payload is decoded once however many streams read it."""
 
 
@@ -37,6 +44,15 @@ class SourceStreams:
         self._devices: Counter[str] = Counter()
         self._exact: dict[str, list[TopicReader]] = {}
         self._routes: dict[str, Route] = {}
+        # A splitter is no stream, so its routes need a cap of their own: room for each device.
+        self._most_routes = sum(config.most * len(config.topics) for config in configs)
+        self._is_csv_port = isinstance(source, SerialSource) and source.format == "csv"
+        self.sparkplug: SparkplugHost | None = None
+        if any(config.format == "sparkplug" for config in configs):
+            from agent.streams import sparkplug_host
+
+            self.sparkplug = sparkplug_host.SparkplugHost(self.reject)
+            self.counters = self.sparkplug.counters
         for config in configs:
             if not config.wildcard:
                 self._create(config.name, config)
@@ -44,25 +60,24 @@ class SourceStreams:
                     # A Modbus source labels each poll with the stream that it is for.
                     self._exact.setdefault(config.name if self._poll else topic, []).append(reader)
 
-    def take(self, messages: Sequence[Message]) -> None:
-        routes = self._routes
-        for topic, payload, retained, at in messages:
+    def take(self, messages: Iterable[Message], rebirths: deque[str] | None = None) -> None:
+        routes, host = self._routes, self.sparkplug
+        for topic, payload, retained, at in host.translate(messages) if host else messages:
             for decode, readers in routes.get(topic) or self._find_route(topic, payload, retained):
                 try:
-                    document = decode(payload) if type(payload) is bytes else _ready(payload)
+                    document = decode(payload) if type(payload) is bytes else as_decoded(payload)
                 except Unusable as error:
                     if not retained:
-                        _refuse(readers, error, payload, at)
-                    continue
-                if retained:
-                    for reader in readers:
-                        reader.take_retained(document, at)
-                    continue
-                taken = False
-                for reader in readers:
-                    taken = reader.take(document, at) or taken
-                if not taken:
-                    _pass_over(readers, document, at)
+                        dispatch_error(readers, error, payload, at)
+                else:
+                    dispatch(readers, document, payload, retained, at)
+        if host:
+            if rebirths is not None:
+                rebirths += host.rebirths
+            host.rebirths.clear()
+
+    def reject(self, reason: str) -> None:
+        self.rejected, self.reason = self.rejected + 1, reason
 
     def add_device(self, name: str, pattern: Stream) -> bool:
         if name not in self.streams and self._devices[pattern.name] < pattern.max_devices:
@@ -79,6 +94,11 @@ class SourceStreams:
 
     def continue_from(self, old: "SourceStreams") -> None:
         self.counters, self.rejected, self.reason = old.counters, old.rejected, old.reason
+        if self.sparkplug and old.sparkplug:
+            self.sparkplug = old.sparkplug
+            self.sparkplug.reject = self.reject
+        if self.sparkplug:
+            self.counters = self.sparkplug.counters
         for name, stream in self.streams.items():
             earlier = old.streams.get(name)
             if earlier and earlier.config.origin() == stream.config.origin():
@@ -86,10 +106,10 @@ class SourceStreams:
                 for topic, reader in self.readers[name].items():
                     reader.continue_from(old.readers[name][topic])
 
-    def port_decoder(self) -> CsvDecoder | None:
+    def port_decoder(self) -> "CsvDecoder | None":
         """The decoder of a serial CSV source, whose heading may never be sent again."""
-        route = self._routes.get("") or self._find_route("", None, True)
-        return route[0][0] if route and isinstance(route[0][0], CsvDecoder) else None
+        route = self._is_csv_port and (self._routes.get("") or self._find_route("", None, True))
+        return cast("CsvDecoder", route[0][0]) if route else None
 
     def _create(self, name: str, config: Stream) -> None:
         stream = self.streams[name] = LiveStream(name, config, self._poll, self._ready)
@@ -100,81 +120,63 @@ class SourceStreams:
 
     def _find_route(self, topic: str, payload: object, retained: bool) -> Route:
         """Only routes to streams are kept, so a flood of new topics costs no memory."""
-        readers, settled = list(self._exact.get(topic, ())), True
-        for pattern in self._patterns if topic else ():
+        readers: list[Reader] = list(self._exact.get(topic, ()))
+        settled = True
+        for pattern in self._patterns:
             for wanted, layout in self._layouts[pattern.name].items():
-                if (levels := matched_levels(wanted, topic)) is None:
+                levels = matched_levels(wanted, topic) if bool(wanted) == bool(topic) else None
+                if levels is None:
+                    continue
+                if pattern.by:
+                    reader_for = partial(self._device_reader, layout, wanted)
+                    readers.append(DeviceSplitter(layout, levels, reader_for, self.reject))
+                    settled &= not levels or len(self._routes) < self._most_routes
                     continue
                 name = f"{pattern.name}.{device_label(levels)}"
-                if name in self.streams or self._admit(name, layout, payload, retained):
+                if name not in self.streams:
+                    self._admit(layout, name, _documents(layout, payload), retained)
+                if name in self.streams:
                     readers.append(self.readers[name][wanted])
                 else:
                     settled = False
-        by_format: dict[str, list[TopicReader]] = {}
+        by_format: dict[object, list[Reader]] = {}
         for reader in readers:
-            by_format.setdefault(reader.layout.config.format, []).append(reader)
-        route = [(_decoder([i.layout for i in group]), group) for group in by_format.values()]
+            config = reader.layout.config
+            by_format.setdefault((config.format, config.options), []).append(reader)
+        route = [(shared_decoder([i.layout for i in group]), group) for group in by_format.values()]
         if route and settled:
             self._routes[topic] = route
         return route
 
-    def _admit(self, name: str, layout: Layout, payload: object, retained: bool) -> bool:
+    def _device_reader(
+        self, layout: Layout, topic: str, name: str, document: Document, retained: bool
+    ) -> TopicReader | None:
+        if name not in self.streams:
+            self._admit(layout, name, [document], retained)
+        return self.readers[name][topic] if name in self.streams else None
+
+    def _admit(
+        self, layout: Layout, name: str, documents: Iterable[Document], retained: bool
+    ) -> None:
         """A device gets its stream with its first reading; other traffic gets none."""
-        pattern = layout.config
+        pattern, last = layout.config, None
         if retained and not pattern.retained:
-            return False
-        try:
-            document = _decoder([layout])(payload) if type(payload) is bytes else _ready(payload)
-            if not layout.has_a_reading(document):
-                raise Unusable(layout.why_nothing(document))
-        except Unusable as error:
-            if not self._devices[pattern.name]:
-                self.rejected, self.reason = self.rejected + 1, f"{name}: {error}"
-            return False
-        if self.add_device(name, pattern):
-            return True
-        self.rejected += 1
-        self.reason = f"{name} is not watched: max_devices = {pattern.max_devices} is reached"
-        return False
+            return
+        for last in documents:
+            if not isinstance(last, Unusable) and layout.has_a_reading(last):
+                if not self.add_device(name, pattern):
+                    cap = f"max_devices = {pattern.max_devices}"
+                    self.reject(f"{name} is not watched: {cap} is reached")
+                return
+        if not self._devices[pattern.name]:
+            self.reject(
+                f"{name}: {last if isinstance(last, Unusable) else layout.why_nothing(last)}"
+            )
 
 
-def _decoder(layouts: list[Layout]) -> Decode:
-    config = layouts[0].config
-    if config.format != "csv":
-        return DECODERS.get(config.format, _ready)
-    keys = [key for layout in layouts for key in layout.keys]
-    keys += [path for layout in layouts for path, _ in layout.config.match]
-    keys += [layout.config.time for layout in layouts if layout.config.time]
-    # The order of the channels can stand for the columns only if one stream reads them.
-    places = layouts[0].places if len(layouts) == 1 else {}
-    return CsvDecoder(keys, places, one_shape=not any(layout.match for layout in layouts))
-
-
-def _ready(payload: object) -> Document:
-    if isinstance(payload, Unusable):
-        raise payload.with_traceback(None)
-    return payload
-
-
-def _refuse(readers: list[TopicReader], error: Unusable, payload: object, at: float) -> None:
-    if isinstance(error, Heading):
-        return
-    sample = printable(payload, 60) if isinstance(payload, bytes) else ""
-    reason = f"{error}: {sample}" if sample else str(error)
-    for reader in readers:
-        if isinstance(error, Unanswered):
-            reader.count_rejected(reason)
-        else:
-            reader.refuse(reason, at)
-
-
-def _pass_over(readers: list[TopicReader], document: Document, at: float) -> None:
-    """No stream found anything in the payload. Before a first reading, suspect the config."""
-    for reader in readers:
-        layout = reader.layout
-        # Devices that send only what changed, and other devices under `match`, do this all day.
-        expected = layout.config.every or layout.match
-        if not reader.stream.has_read and not expected:
-            reader.refuse(layout.why_nothing(document), at)
-        elif not reader.stream.has_read or not expected:
-            reader.count_rejected(layout.why_nothing(document))
+def _documents(layout: Layout, payload: object) -> Iterator[Document]:
+    try:
+        found = shared_decoder([layout])(payload) if type(payload) is bytes else payload
+    except Unusable as error:
+        found = error
+    yield from [record.document for record in found] if type(found) is Records else [found]

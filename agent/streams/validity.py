@@ -53,6 +53,11 @@ class Validity:
         if (run := self.runs.get(column)) and run.unreadable:
             self.good(column, at)
 
+    def unchanged(self, column: int, at: float) -> None:
+        """A device that sends only changes has left this value out: it is as good as the last."""
+        if (run := self.runs.get(column)) and (run.good or run.unreadable):
+            self.good(column, at)
+
     def assume(self, columns: frozenset[int], *, unreadable: bool) -> None:
         self.invalid = columns
         self.runs = {column: _Run(0.0, unreadable=unreadable) for column in columns}

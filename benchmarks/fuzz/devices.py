@@ -10,7 +10,7 @@ from cobs import cobs
 
 from agent.config.load import parse
 from agent.config.sources import Broker, SerialLine
-from agent.decode.formats import DECODERS, framer_for
+from agent.decode.formats import PLAIN_FORMATS, decoder_for, framer_for
 from agent.decode.numbers import to_mode, to_number
 from agent.decode.paths import parse_path, path_getter
 from agent.decode.payload import Unusable
@@ -73,13 +73,13 @@ CONFIG = parse(
 def _decoder_target(form):
     def check(data):
         with suppress(Unusable):
-            DECODERS[form](data)
+            decoder_for(form)(data)
 
     check.__name__ = form
     target(PAYLOADS)(check)
 
 
-for _form in DECODERS:
+for _form in PLAIN_FORMATS:
     _decoder_target(_form)
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.decode.csv_format import CsvDecoder
-from agent.decode.formats import DECODERS
+from agent.decode.formats import PLAIN_FORMATS, decoder_for
 from agent.decode.payload import MAX_NESTING, Heading, Unusable
 
 
@@ -26,11 +26,11 @@ def csv(*names, **options):
     ],
 )
 def test_keyvalue_spellings(line):
-    assert DECODERS["keyvalue"](line) == {"temp": "22.4", "hum": "51"}
+    assert decoder_for("keyvalue")(line).items() >= {"temp": "22.4", "hum": "51"}.items()
 
 
 def test_a_decimal_comma_is_not_cut_off_a_value():
-    assert DECODERS["keyvalue"](b"t:22,4 h:5,2nd:1") == {"t": "22,4", "h": "5", "2nd": "1"}
+    assert decoder_for("keyvalue")(b"t:22,4 h:5,2nd:1") == {"t": "22,4", "h": "5", "2nd": "1"}
 
 
 @pytest.mark.parametrize(
@@ -89,13 +89,13 @@ def test_csv_does_not_guess_at_decimal_commas():
 
 
 def test_json_from_small_firmware():
-    document = DECODERS["json"](b'\xef\xbb\xbf{"t":nan,"u":"\xb0C nan","h":5}\r\n\0')
+    document = decoder_for("json")(b'\xef\xbb\xbf{"t":nan,"u":"\xb0C nan","h":5}\r\n\0')
     assert (isnan(document["t"]), document["u"][1:], document["h"]) == (True, "C nan", 5)
 
 
 def test_msgpack_takes_integer_keys_and_times():
     payload = msgpack.packb({1: 2.5, "t": msgpack.Timestamp(1772442847, 0)})
-    assert DECODERS["msgpack"](payload) == {1: 2.5, "t": 1772442847}
+    assert decoder_for("msgpack")(payload) == {1: 2.5, "t": 1772442847}
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_msgpack_takes_integer_keys_and_times():
 )
 def test_refusals(format, payload, reason):
     with pytest.raises(Unusable, match=reason):
-        DECODERS[format](payload)
+        decoder_for(format)(payload)
 
 
 @pytest.mark.parametrize(
@@ -133,15 +133,15 @@ def test_refusals(format, payload, reason):
     ],
 )
 def test_the_nesting_limit_is_exact(format, nest):
-    assert DECODERS[format](nest(MAX_NESTING))
+    assert decoder_for(format)(nest(MAX_NESTING))
     with pytest.raises(Unusable, match="nested"):
-        DECODERS[format](nest(MAX_NESTING + 1))
+        decoder_for(format)(nest(MAX_NESTING + 1))
 
 
-@pytest.mark.parametrize("format", [*DECODERS, "csv"])
+@pytest.mark.parametrize("format", [*PLAIN_FORMATS, "csv"])
 @given(st.binary() | st.text('{}[]",:;=\\ \t01.e-an').map(str.encode))
 def test_any_bytes_are_decoded_or_refused_with_a_reason(format, payload):
     try:
-        DECODERS.get(format, csv("a", "1"))(payload)
+        (csv("a", "1") if format == "csv" else decoder_for(format))(payload)
     except Unusable as error:
         assert str(error).isprintable()

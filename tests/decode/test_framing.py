@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.config.formats import SERIAL_FORMATS
+from agent.decode.dsmr import MAX_TELEGRAM
 from agent.decode.formats import framer_for
 from agent.decode.payload import MAX_LINE, Unusable
 from firmware_bridge.frame import encode
@@ -82,4 +83,4 @@ def test_a_framer_does_not_grow(format, pattern):
     for _ in range(40):
         framer.feed(pattern * (1000 // len(pattern)), 0.0)
     state = {key: value for key, value in vars(framer).items() if not callable(value)}
-    assert len(pickle.dumps(state)) < MAX_LINE + 500
+    assert len(pickle.dumps(state)) < (2 * MAX_TELEGRAM if format == "dsmr" else MAX_LINE) + 500

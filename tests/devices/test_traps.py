@@ -73,12 +73,22 @@ def test_tasmota_renumbers_its_probes():
     assert device.told() == [("stale", True, "supply")]
 
 
-def test_zigbee_fields_come_and_go_and_old_readings_return():
+def test_zigbee_old_readings_return_after_its_restart():
     device = Device("Zigbee2MQTT")
     device.say(gap=3600)
-    device.say(gap=3600)
-    device.say((',"humidity":71.4', ""), ("847000", "999000"), gap=3600)
-    assert (device.seen(), device.told()) == ([[3.82, 71.4], [3.82, None]], [])
+    device.say(("3.82", "3.9"), gap=3600)
+    assert (device.seen(), device.told()) == ([[3.82, 71.4]], [])
+
+
+def test_zigbee_cached_values_are_no_readings_and_do_not_hide_a_dead_sensor():
+    device = Device("Zigbee2MQTT")
+    for hour, humidity in enumerate(("71.4", "71.4", "72", "73", "74", "75")):
+        device.say(("847000", f"85{hour}000"), ("71.4", humidity), gap=3590)
+    assert device.held("coldroom")[:3] == [[False, False], [True, False], [True, False]]
+    assert device.seen()[:2] == [[3.82, 71.4], [3.82, 72]]
+    assert device.told() == [("stale", True, "temperature")]
+    device.say(("847000", "860000"), ("3.82", "3.9"), gap=1)
+    assert device.told()[1:] == [("stale", False, "temperature")]
 
 
 def test_esphome_retained_values_and_words_for_no_value():

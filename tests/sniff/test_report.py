@@ -106,8 +106,10 @@ def test_a_password_is_not_printed():
 
 def test_a_crowded_broker_still_gives_a_valid_config():
     wide = json.dumps({f"k{n}": n for n in range(300)}).encode()
-    config = parse(from_broker([(f"{n}/x", [b"1", wide][n % 2]) for n in range(160)]))
-    assert [len(stream.channels) for stream in config.streams.values()] == [64] * 21
+    text = from_broker([(f"{n}/x", [b"1", wide][n % 2]) for n in range(160)])
+    config = parse(text)
+    assert [len(stream.channels) for stream in config.streams.values()] == [64] * 51 + [16]
+    assert "There is more than is shown: choose a narrower --topic" in text
 
 
 NAMES = st.text(max_size=6) | st.text("a0\"'\\\n.[]=# \x1b/$", max_size=5) | st.just("Id")

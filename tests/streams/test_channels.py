@@ -61,15 +61,15 @@ def test_a_counter_gives_its_rate_and_may_restart():
 
 def test_a_counter_takes_no_rate_from_a_burst():
     rig = one_channel("counter = true")
-    rig.send({"a": 0}, {"a": 10}, gap=0.001)
+    rig.send({"a": 100}, {"a": 110}, gap=0.001)
     rig.wait(9.998)
-    rig.send({"a": 20})
+    rig.send({"a": 120})
     assert rig.rows() == [[pytest.approx(2)]]
 
 
 def test_a_counter_prefers_the_time_in_the_payload():
     rig = one_channel("counter = true", 'time = "ts"')
-    rig.send({"a": 0, "ts": 1772442800}, {"a": 30, "ts": 1772442860})
+    rig.send({"a": 100, "ts": 1772442800}, {"a": 130, "ts": 1772442860})
     assert rig.rows() == [[0.5]]
 
 

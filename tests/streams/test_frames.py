@@ -136,7 +136,7 @@ def test_each_device_joins_its_own_topics_on_a_clock():
 
 def test_each_device_has_a_counter_of_its_own():
     rig = Rig(MQTT + stream("channels = { a = { counter = true } }", topic="+"))
-    for device, count in (("x", 0), ("y", 500), ("x", 2), ("y", 510)):
+    for device, count in (("x", 1), ("y", 500), ("x", 3), ("y", 510)):
         rig.send({"a": count}, topic=device, gap=1)
     assert (rig.rows("s.x"), rig.rows("s.y")) == ([[1]], [[5]])
 

@@ -17,11 +17,8 @@ def restarted(toml, snapshot):
     return rig
 
 
-def test_version_1_restores_devices_times_and_rhythm_and_is_still_what_is_written():
+def test_version_1_restores_devices_times_and_rhythm():
     saved = json.loads(FIXTURE.read_text())
-    before = Rig(TANKS)
-    before.send(*({"a": 1, "ts": 1772442800 + n} for n in range(101)), topic="tank/7", gap=1)
-    assert before.router.snapshot() == saved
     rig = restarted(TANKS, saved)
     assert list(rig.router.streams()) == ["tanks.7"]
     rig.send({"a": 1, "ts": 1772442900}, topic="tank/7", gap=65)
@@ -61,12 +58,15 @@ def test_only_names_that_the_config_could_make_are_adopted():
 @pytest.mark.parametrize(
     "damage",
     [
-        {"v": 2},
+        {"v": 3},
         {"streams": []},
         {"streams": {"tanks.7": [1]}},
         {"streams": {"tanks.7": [-6.8e303, 1.0, {}]}},
         {"streams": {"tanks.7": [100, 1.0, {"tank/+": 1e30}]}},
         {"headings": None},
+        {"fields": {"tanks.7": 1}},
+        {"units": {"tanks.7": []}},
+        {"sparkplug": []},
         {"unheard": {"tanks.7": {"": "inf"}}},
     ],
 )
@@ -82,9 +82,9 @@ HELD = MQTT + stream('every = "10s"\nchannels = { a = {}, n = { counter = true }
 
 def test_a_reload_keeps_held_values_counters_timers_and_links():
     rig = Rig(HELD)
-    rig.send({"a": 5, "n": 0}, "???", gap=5)
+    rig.send({"a": 5, "n": 100}, "???", gap=5)
     rig.reload(HELD + 'stale_after = "25s"\nlearn = 50')
-    rig.send({"n": 20}, gap=10)
+    rig.send({"n": 120}, gap=10)
     assert (rig.rows("s.t"), rig.stats("s.t").frames) == ([[5, None], [5, 2]], 2)
     assert (rig.stats("s.t").rejected, rig.told()) == (1, [])
     rig.wait(12)
