@@ -1,5 +1,6 @@
 """Which mark a file uses for decimals, where cells such as 1,234 could be read both ways."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -9,6 +10,7 @@ from agent.recordings.numbers import decimal_of, is_number
 
 # In JSON Lines, and between commas or spaces, no program writes 1.234 for a thousand and more.
 _POINT_IS_DECIMAL = ("", ",", " ")
+_DOTTED_DATE = re.compile(r"[0-9]{1,2}\.[0-9]{1,2}\.(?:[0-9]{2}){1,2}\b")
 
 
 def decimal_marks(
@@ -45,8 +47,7 @@ def _search(table: Table, columns: Sequence[int], notes: Notes) -> str:
     # 998 beside 1.002 looks like thousands; a column with three decimals throughout does not.
     mixed = [example for column, example in firsts.items() if column in has_hundreds]
     example = next(iter(mixed or firsts.values()))
-    # A spreadsheet puts semicolons between cells just where the comma is taken for decimals.
-    is_decimal = mark == "." or (table.delimiter == ";" and len(table.names) > 1)
+    is_decimal = mark == "." or _is_from_comma_country(table)
     if mixed or not is_decimal or all(doubtful.values()):
         raise RecordingError(
             f"{example} may have decimals or thousands, and no other number tells which: "
@@ -55,6 +56,12 @@ def _search(table: Table, columns: Sequence[int], notes: Notes) -> str:
     other = "comma" if mark == "." else "point"
     notes.say(f"{example} is read with decimals; if these are thousands, give --decimal {other}")
     return mark
+
+
+def _is_from_comma_country(table: Table) -> bool:
+    """Nobody who puts semicolons between cells, or writes 31.01.2026, has commas for thousands."""
+    has_semicolons = table.delimiter == ";" and len(table.names) > 1
+    return has_semicolons or any(_DOTTED_DATE.match(cells[0]) for cells in table.sample)
 
 
 def _mark_in(cell: str) -> str:

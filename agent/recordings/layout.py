@@ -22,7 +22,7 @@ from agent.recordings.numbers import Spelling
 from agent.recordings.order import Order, order_of
 from agent.recordings.qualifiers import Qualifiers
 from agent.recordings.rows import RowFilter
-from agent.recordings.sensors.columns import aliases_of, columns_of_sensors
+from agent.recordings.sensors.columns import SAMPLE_CELLS, aliases_of, columns_of_sensors
 from agent.recordings.sensors.naming import sensor_columns
 from agent.recordings.values import Column, usual_unit
 
@@ -47,9 +47,9 @@ class Layout:
         self.clock = find_clock(table, kinds, spellings, options)
         self.order = order_of(self.clock, table.sample)
         self.rows = RowFilter(table, self.clock, numeric, options.match)
-        self.qualifiers = Qualifiers(table, kinds)
-        self._reasons = self.qualifiers.reasons | _bookkeeping(names, bool(general))
         others = [at for at in range(len(names)) if at not in self.clock.columns]
+        self.qualifiers = Qualifiers(table, {at: kinds[at] for at in others})
+        self._reasons = self.qualifiers.reasons | _bookkeeping(names, bool(general))
         free = [at for at in others if at not in self._reasons and at not in self.rows.match]
         self.keys: list[int]
         """The columns that tell sensors apart. Empty where each row is a whole frame."""
@@ -75,6 +75,7 @@ class Layout:
                 self._whole_column(table, at, kinds[at], marks[at], sensor * (general == [at]))
                 for at in others
             ]
+        self._longest_sample = max((len(column.sample) for column in self.columns), default=0)
 
     def reason_to_leave_out(self, column: Column) -> str:
         """Empty for a column of readings."""
@@ -82,6 +83,9 @@ class Layout:
             return self._reasons[column.place]
         if _WINCC_EVENT.fullmatch(column.name):
             return "events"
+        # A mistyped name, or a state that never changed, among sensors with many readings.
+        if len(column.sample) == 1 and self._longest_sample >= SAMPLE_CELLS:
+            return "only one value"
         values = column.spelling.read_many(column.sample)
         return reason_to_leave_out(column.name, column.kind, values[~np.isnan(values)].tolist())
 

@@ -1,7 +1,7 @@
-"""Columns that say how to take another column's value: its unit, and its quality."""
+"""Columns that say how to take another column's value: its unit, scale factor or quality."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from agent.recordings.cells import Kind, holds_any_value, names_sensor, words_of
 from agent.recordings.header import given_names
@@ -13,45 +13,52 @@ from agent.recordings.units import is_unit
 _UNIT_WORDS = frozenset(("unit", "units", "uom", "einheit", "engunits", "eu"))
 _QUALITY_WORDS = frozenset(("quality", "validity", "qualität", "opcquality"))
 _STATUS_WORDS = frozenset(("status", "statuscode"))
+_SCALE_FACTOR = "_SF"
+"""As SunSpec ends the name of a value's power of ten."""
 # OPC UA's names of bad codes all start with Bad. In OPC DA, 192 is good and below 64 is bad.
 _OPC_GOOD, _OPC_BAD_BELOW = "192", 64
 
 
 class Qualifiers:
-    def __init__(self, table: Table, kinds: Sequence[Kind]) -> None:
+    def __init__(self, table: Table, kinds: Mapping[int, Kind]) -> None:
+        """`kinds` is of every column but the clock's."""
         self.reasons: dict[int, str] = {}
         """By column, why it is no reading itself."""
-        self._names = table.names
-        self._units: dict[int, int] = {}
+        names = self._names = table.names
+        self._suffixes: dict[int, list[tuple[int, Callable[[str, str], str]]]] = {}
         self._qualities: dict[int, list[int]] = {}
         self._usual: dict[int, str] = {}
-        general = [at for at, name in enumerate(table.names) if holds_any_value(name, table.names)]
-        named = given_names(table.names)
-        for column, name in enumerate(table.names):
-            before = [at for at in range(column) if kinds[at] is Kind.NUMBER][-1:]
-            value = next(iter(general if len(general) == 1 else before), column)
+        general = [at for at in kinds if holds_any_value(names[at], names)]
+        values = general or [at for at, kind in kinds.items() if kind is Kind.NUMBER]
+        named = given_names(names)
+        for column in kinds:
+            name, words = names[column], set(words_of(names[column]))
             cells = Counter(filter(None, map(str.strip, table.sample[column])))
-            words = set(words_of(name))
-            if value == column:
+            if name.endswith(_SCALE_FACTOR) and name.removesuffix(_SCALE_FACTOR) in names:
+                value = names.index(name.removesuffix(_SCALE_FACTOR))
+                self._suffixes.setdefault(value, []).insert(0, (column, _with_power_of_ten))
+                self.reasons[column] = f"applied to {names[value]}"
+            elif not (others := [at for at in values if at != column]):
                 continue
-            if _are_qualities(words, cells, is_beside_value=bool(general)):
-                self._qualities.setdefault(value, []).append(column)
+            elif _are_qualities(words, cells, is_beside_value=bool(general)):
+                self._qualities.setdefault(_meant(names, others, column), []).append(column)
                 self._usual[column] = max(cells, key=cells.__getitem__, default="")
                 self.reasons[column] = "quality"
             elif kinds[column] is not Kind.NUMBER and (
-                _are_units(cells, table.names)
+                _are_units(cells, names)
                 if words & _UNIT_WORDS
                 else name not in named and cells and all(map(is_unit, cells))
             ):
-                self._units[value] = column
+                value = _meant(names, others, column)
+                self._suffixes.setdefault(value, []).append((column, _with_unit))
                 self.reasons[column] = "units"
 
     def cells(self, batch: Batch, column: int, notes: Notes) -> Sequence[str]:
-        """Each with its unit after it, and "NaN" for a value that is marked as bad."""
+        """Each with its power of ten and its unit, and "NaN" for a value that is marked as bad."""
         cells = batch.columns[column]
-        if column in self._units:
-            pairs = list(zip(cells, batch.columns[self._units[column]], strict=True))
-            joined = {pair: _with_unit(*pair) for pair in set(pairs)}
+        for other, join in self._suffixes.get(column, ()):
+            pairs = list(zip(cells, batch.columns[other], strict=True))
+            joined = {pair: join(*pair) for pair in set(pairs)}
             cells = [joined[pair] for pair in pairs]
         for quality in self._qualities.get(column, ()):
             codes = list(batch.columns[quality])
@@ -76,6 +83,19 @@ class Qualifiers:
         ):
             return int(code) < _OPC_BAD_BELOW
         return code.startswith(("bad", "invalid"))
+
+
+def _meant(names: Sequence[str], values: Sequence[int], column: int) -> int:
+    """The value whose name is most like this column's, or else the nearest, leftwards first."""
+    words = set(words_of(names[column]))
+    return max(
+        values,
+        key=lambda at: (len(words & set(words_of(names[at]))), at < column, -abs(at - column)),
+    )
+
+
+def _with_power_of_ten(cell: str, power: str) -> str:
+    return f"{cell.strip()}e{power.strip()}" if unit_of(cell) == "" else cell
 
 
 def _are_qualities(words: set[str], cells: Collection[str], is_beside_value: bool) -> bool:

@@ -3,6 +3,9 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from agent.alarms.detector_input import detector_columns, detector_config, within_limits
 from agent.alarms.timed_detector import new_detector
 from agent.config.model import Channel, Stream
 from agent.detect.detector import Detector
@@ -26,10 +29,11 @@ def learn_from_history(
 ) -> Detector:
     """A detector that has learned from all of the stream's `history` file."""
     assert stream.history is not None
-    detector = new_detector(stream, open_ended=True)
+    detector = new_detector(detector_config(stream), open_ended=True)
     with open_recording(stream.history, Options(match=stream.match), on_progress) as recording:
         for block in stream_blocks(recording, stream):
-            detector.update_many(block.rows, block.held)
+            kept = np.ix_(within_limits(stream, block.rows), detector_columns(stream))
+            detector.update_many(block.rows[kept], None if block.held is None else block.held[kept])
             on_progress()
         for note in recording.notes.drain():
             on_note(f"{stream.history.name}: {note}")

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 from agent.alarms.alarm import Alarm
 from agent.alarms.describe import describe, span
+from agent.alarms.watch import Watch
 from agent.alarms.wire import alarm_map
 from agent.detect.event import Event
 from agent.recordings.notes import Notes
@@ -47,8 +48,10 @@ def period(replay: Replay) -> str:
 
 
 def verdict(replay: Replay) -> str:
-    if replay.watch.detector.learning and not replay.raised:
-        return "nothing was watched: the file ends while learning, so give a smaller --learn"
+    if replay.watch.learning and not replay.raised:
+        said = "no limit was passed" if replay.watch.limits.channels else "nothing was watched"
+        gaps = _gaps(replay.recording.notes)
+        return f"{said}{gaps}: the file ends while learning, so give a smaller --learn"
     if not replay.raised:
         return f"no alarm{_gaps(replay.recording.notes)}"
     alarms = "1 alarm" if replay.raised == 1 else f"{replay.raised:,} alarms"
@@ -58,28 +61,33 @@ def verdict(replay: Replay) -> str:
 
 
 def summary(replay: Replay) -> list[str]:
-    stream, detector = replay.stream, replay.watch.detector
+    stream, roles = replay.stream, (*replay.stream.context, replay.stream.mode)
     rows = f"{replay.frames:,}"
     if replay.recording.dated:
         rows += f", from {period(replay)}"
     elif replay.recording.timed:
         rows += f", over {span((replay.last_ms - replay.first_ms) / 1000)}"
-    learned = f"{detector.learned_frames:,} rows"
-    if replay.watch.accepts:
-        learned += ", since the latest accept"
-    elif stream.history:
-        learned += f" of {stream.history}"
     lines = [
         ("rows", rows),
-        ("watched", ", ".join(n for n in stream.names if n not in (*stream.context, stream.mode))),
+        ("watched", ", ".join(c.name for c in stream.channels if c.detect and c.name not in roles)),
+        ("limits", ", ".join(replay.watch.limits.channels)),
         ("context", ", ".join(stream.context)),
         ("mode", stream.mode or ""),
-        ("learned", learned + (" (unfinished)" if detector.learning else "")),
-        *(("warning", warning) for warning in detector.warnings),
+        ("learned", _learned(replay.watch) if isinstance(replay.watch, Watch) else ""),
+        *(("warning", warning) for warning in replay.watch.warnings),
         ("result", verdict(replay)),
         ("blamed", ", ".join(f"{c} ({n})" for c, n in replay.blamed.most_common(_MOST_BLAMED))),
     ]
     return [f"{label:8} {printable(text, 600)}" for label, text in lines if text]
+
+
+def _learned(watch: Watch) -> str:
+    learned = f"{watch.detector.learned_frames:,} rows"
+    if watch.accepts:
+        learned += ", since the latest accept"
+    elif watch.config.history:
+        learned += f" of {watch.config.history}"
+    return learned + (" (unfinished)" if watch.learning else "")
 
 
 def _gaps(notes: Notes) -> str:

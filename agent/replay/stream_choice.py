@@ -67,9 +67,10 @@ def with_settings(stream: Stream, settings: Mapping[str, Any], recording: Record
         given = dict.fromkeys(("tolerance", "bet", "rule", "window", "significance")) | given
     stream = replace(stream, **given)
     timed = [key for key in _TIMED_SETTINGS if isinstance(getattr(stream, key), Duration)]
-    if timed and not recording.timed and stream.every is None:
+    delays = ["delay" for channel in stream.channels if channel.limits and channel.limits.delay]
+    if (durations := timed + delays) and not recording.timed and stream.every is None:
         raise ReplayError(
-            f"{timed[0]} is a duration, but no times were found in the file: name their column "
+            f"{durations[0]} is a duration, but no times were found in the file: name their column "
             "with --time, or give a number of rows"
         )
     keys = ("context", "mode", *settings.keys() - set(timed))

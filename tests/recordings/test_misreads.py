@@ -49,6 +49,24 @@ def test_a_space_before_the_unit_does_not_cut_it_off(read, content):
     assert [row[-1] for row in rows] == [800, 810, 1400]
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("ts,unit,p", "1767312000,{1},{0}"),
+        ("flow,p_unit,p", "3,{1},{0}"),
+        ("flow,p,Einheit", "3,{0},{1}"),
+        ("flow,p_SF,p", "3,{2},{0}"),
+    ],
+)
+def test_a_unit_or_scale_factor_in_a_column_of_its_own(read, header, row):
+    rows = (row.format(*cells) for cells in [(800, "W", 0), (810, "W", 0), (1.4, "kW", 3)])
+    assert read("\n".join([header, *rows]), ["p"]).rows == [[800], [810], [1400]]
+
+
+def test_beside_dotted_dates_a_comma_is_for_decimals(read):
+    assert read("t\ta\n14.03.2026\t18,878\n").rows == [[18.878]]
+
+
 def test_a_prefix_far_down_the_file_and_with_a_decimal_comma(read):
     found = read(column(*["822 W"] * 9000, "1,42 kW", sep=";"))
     assert found.rows[-2:] == [[822], [1420]]

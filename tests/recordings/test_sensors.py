@@ -163,6 +163,18 @@ def test_devices_with_several_values_have_a_column_for_each(read):
     assert (found.names, found.rows) == (["Acurite.t", "Nexus.t", "Nexus.rh"], [[7, -19, 40]] * 4)
 
 
+def test_readings_in_a_list_are_not_joined_by_their_place(read):
+    temp, hum = {"n": "temp", "v": 20}, {"n": "hum", "v": 60}
+    found = read(f"{json.dumps([temp, hum])}\n{json.dumps([hum, temp])}\n" * 20)
+    assert all(len(set(values)) == 1 for values in zip(*found.rows, strict=True))
+
+
+def test_a_mistyped_name_is_not_watched_and_accents_are_one_name(read):
+    rows = [(n, "caf\xe9" if n % 2 else "cafe\u0301", n / 2) for n in range(60)]
+    found = read(table(*rows, (60, "Caf\xe9.", 1)))
+    assert (found.names, found.left_out) == (["caf\xe9"], {"Caf\xe9.": "only one value"})
+
+
 def test_home_assistants_attributes_and_words(read):
     content = (
         "entity_id,state,last_changed,current_temperature,hvac_action,a,b,c\n"

@@ -5,6 +5,7 @@ from math import nan
 import numpy as np
 import pytest
 
+from agent.config.limits import Limits
 from agent.config.model import Channel, Stream
 from agent.detect.durations import Duration
 from agent.recordings import Options, RecordingError, open_recording
@@ -126,3 +127,13 @@ def test_history_with_a_row_for_each_sensor_is_learned_as_two_channels(tmp_path)
     problem = history_problem(replace(stream, channels=(Channel("state"),)))
     assert "no column 'state'; the columns are sensor.cellar_temp, sensor.cellar_hum" in problem
     assert "No such file" in history_problem(replace(stream, history=tmp_path / "absent"))
+
+
+def test_history_leaves_out_what_passed_a_limit_and_what_is_not_learned(tmp_path):
+    channels = Channel("door", detect=False), Channel("t", limits=Limits(high=60))
+    stream = Stream("s", "local", channels, history=tmp_path / "healthy.csv")
+    rows = np.random.default_rng(0).normal(50, 1, (300, 2))
+    rows[:40, 1] = 99
+    np.savetxt(stream.history, rows, delimiter=",", header="door,t")
+    detector = learn_from_history(stream, print, lambda: None)
+    assert (list(detector.normal()), detector.learned_frames) == (["t"], 260)

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from unicodedata import normalize
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from agent.recordings.rows import Rows
 from agent.recordings.sensors.naming import MAX_SENSORS, encode, too_many_sensors
 from agent.recordings.values import Column, SensorKey, usual_unit
 
-_SAMPLE_CELLS = 50
+SAMPLE_CELLS = 50
 _LONGEST_SAMPLE_CELL = 80
 _LONGEST_NAME = 256
 _LAST_IN_NAME = ("_field", "field")
@@ -30,7 +31,7 @@ def rows_by_sensor(batch: Batch, keys: Sequence[int]) -> Iterator[tuple[SensorKe
     codes = encode(cells[0] if len(keys) == 1 else list(zip(*cells, strict=True)), found)
     order = np.argsort(codes, kind="stable")
     for places in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        yield tuple(column[places[0]].strip() for column in cells), places
+        yield tuple(normalize("NFC", column[places[0]].strip()) for column in cells), places
 
 
 def columns_of_sensors(
@@ -91,14 +92,14 @@ def _samples(
                 )
             for place in places:
                 sample = samples.get((sensor, place), [])
-                if len(sample) >= _SAMPLE_CELLS:
+                if len(sample) >= SAMPLE_CELLS:
                     continue
                 if place not in qualified:
                     qualified[place] = qualifiers.cells(batch, place, Notes())
                 cells = list(filter(None, picked(qualified[place], own_rows)))
                 if cells or len(places) == 1:
                     given = (c[:_LONGEST_SAMPLE_CELL] for c in cells if not is_missing(c))
-                    sample += itertools.islice(given, _SAMPLE_CELLS - len(sample))
+                    sample += itertools.islice(given, SAMPLE_CELLS - len(sample))
                     samples[sensor, place] = sample
             if len(samples) > MAX_SENSORS:
                 raise too_many_sensors(" with ".join(names[at] for at in keys))

@@ -4,6 +4,7 @@ A column's name may settle it. If not, its cells do: a machine's mode changes no
 time goes on, whereas sensors take turns, or share a time, or each start again from the beginning.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -31,6 +32,8 @@ _PLACE_WORDS = frozenset(
     ("name", "id", "key", "path", "host", "location", "room", "site", "station", "node", "model")
 ) | {"address", "mac", "serial", "source", "asset", "machine", "probe", "zone", "type", "unit"}
 _STATE_WORDS = frozenset(("mode", "state", "status", "day", "weekday", "shift", "action"))
+# In a list of readings such as SenML's, a name says what the value at that place is.
+_NAME_IN_LIST = re.compile(r"(?:^|\.)[0-9]+\.(?:b?n|name)$")
 # Shares of the rows at which a cell changes. They are judgements, and --sensor overrules them.
 _OFTEN, _MOSTLY = 0.1, 0.6
 
@@ -112,12 +115,15 @@ def encode(cells: Sequence[_Cell], codes: dict[_Cell, int]) -> Ints:
 
 def _hint(table: Table, kinds: Sequence[Kind], columns: Sequence[int], at: int) -> _Hint | None:
     """None for a column that cannot name sensors."""
-    names, kind, words = table.names, kinds[at], set(words_of(table.names[at]))
+    names, kind = table.names, kinds[at]
+    is_json = not table.delimiter
+    own_name = names[at].rpartition(".")[2] if is_json else names[at]
+    words = set(words_of(own_name))
     if holds_any_value(names[at], names) or kind in TIMES:
         return None
     if "_value" in names and "_field" in names:
         return _Hint.SURE  # InfluxDB's other columns are all tags
-    has_sensor_word = names_sensor(names[at])
+    has_sensor_word = names_sensor(own_name) or (is_json and bool(_NAME_IN_LIST.search(names[at])))
     has_place_word = bool(words) and words <= _PLACE_WORDS | NAME_WORDS
     numeric = [c for c in columns if kinds[c] is Kind.NUMBER and c != at]
     if kind is Kind.NUMBER:
