@@ -13,6 +13,8 @@ from agent.detect.event import Event
 
 _LONGEST_GRACE_MS = 60_000
 """A delay that ran out while the agent was stopped waits this long for a newer reading."""
+_CHATTER_COUNT, _CHATTER_MS = 5, 3_600_000
+"""So many alarms of one stream in an hour are most of what a whole plant should have."""
 
 
 @dataclass(slots=True)
@@ -32,13 +34,14 @@ class Excursion:
 class LimitAlarm:
     """The methods apply what they decide to the life cycle, and return the alarms to publish."""
 
-    __slots__ = ("_columns", "channels", "excursions", "frames", "revision")
+    __slots__ = ("_columns", "_raised_ms", "channels", "excursions", "frames", "revision")
 
     def __init__(self, config: Stream) -> None:
         self.channels = {c.name: c.limits for c in config.channels if c.limits}
         """Those that have limits."""
         self._columns = [config.names.index(name) for name in self.channels]
         self.excursions: dict[str, Excursion] = {}
+        self._raised_ms: tuple[int, ...] = ()
         self.frames = 0
         self.revision = 0
         """Rises when an excursion begins or ends."""
@@ -48,6 +51,12 @@ class LimitAlarm:
         """When `tick` next has something to do."""
         dues = (excursion.due_ms for excursion in self.excursions.values())
         return min((due for due in dues if due is not None), default=inf)
+
+    @property
+    def chatters(self) -> bool:
+        """Whether its latest alarms came in quick succession."""
+        times = self._raised_ms
+        return len(times) == _CHATTER_COUNT and times[-1] - times[0] < _CHATTER_MS
 
     def is_beyond(self, row: Sequence[float]) -> bool:
         pairs = zip(self.channels.values(), self._columns, strict=True)
@@ -61,9 +70,7 @@ class LimitAlarm:
         self.frames += 1
         alarms = self.tick(life, time_ms - 1) if self.excursions else []
         revision = self.revision
-        for (name, limits), column in zip(self.channels.items(), self._columns, strict=True):
-            if (value := row[column]) == value:
-                self._read(name, limits, value, time_ms)
+        self._read_row(row, time_ms)
         if revision != self.revision or (self.excursions and self.due_ms <= time_ms):
             alarms += self._report(life, time_ms)
         return alarms
@@ -100,8 +107,9 @@ class LimitAlarm:
                     found[name] = excursion
         self.excursions = found
 
-    def resume(self, life: LifeCycle, now_ms: int) -> list[Alarm]:
+    def resume(self, life: LifeCycle, now_ms: int, latest: Sequence[float]) -> list[Alarm]:
         """After a restart or a reload, which may have changed the limits or the clock."""
+        self._read_row(latest, now_ms)
         for name, excursion in self.excursions.items():
             if excursion.due_ms is not None:
                 delay_ms = _delay_ms(self.channels[name])
@@ -114,6 +122,11 @@ class LimitAlarm:
             why = "its limit was changed" if self.channels else NO_LONGER_WATCHED
             return life.withdraw("limit", now_ms, why)
         return self._report(life, now_ms, "its limit was changed")
+
+    def _read_row(self, row: Sequence[float], time_ms: int) -> None:
+        for (name, limits), column in zip(self.channels.items(), self._columns, strict=True):
+            if (value := row[column]) == value:
+                self._read(name, limits, value, time_ms)
 
     def _read(self, name: str, limits: Limits, value: float, time_ms: int) -> None:
         if excursion := self.excursions.get(name):
@@ -164,6 +177,8 @@ class LimitAlarm:
                 return []
             back = [name for name in standing.event.channels if name not in raised]
             reason = reason or f"{', '.join(back)} back within limits"
+        if standing is None:
+            self._raised_ms = (*self._raised_ms, now_ms)[-_CHATTER_COUNT:]
         onset_ms = standing.onset_ms if standing else first.since_ms
         return life.apply(Alarm(event, now_ms, onset_ms, reason), is_worse=bool(new))
 

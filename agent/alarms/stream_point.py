@@ -46,7 +46,8 @@ class StreamPoint(Point):
 
     @property
     def warnings(self) -> list[str]:
-        return []
+        advice = "its limit alarm comes and goes: set a delay or a deadband, or a larger one"
+        return [advice] if self.limits.chatters else []
 
     @property
     def units(self) -> dict[str, str]:
@@ -132,7 +133,7 @@ class StreamPoint(Point):
     def reconcile(self, now_ms: int) -> list[Alarm]:
         """The last step of a restart: bring the life cycle into line with the rest."""
         self.life.set_learning(self.learning)
-        return self.limits.resume(self.life, now_ms)
+        return self.limits.resume(self.life, now_ms, self.latest)
 
     def _hear(self, rows: Floats) -> None:
         if not len(rows):

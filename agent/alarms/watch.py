@@ -82,7 +82,7 @@ class Watch(StreamPoint):
 
     @property
     def warnings(self) -> list[str]:
-        warnings = list(self.detector.warnings)
+        warnings = [*self.detector.warnings, *super().warnings]
         if self.learning and self.limits.is_beyond(self.latest):
             warnings.append("frames beyond a limit are not learned, so learning waits")
         return warnings

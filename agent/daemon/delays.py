@@ -65,5 +65,7 @@ class Delays:
             self.record(self._streams[name])
 
     def close(self) -> None:
-        for name in self._unrecorded & self._streams.keys():
-            self._event_log.note(self._streams[name])
+        """Record the last readings too: the next start may judge them by other limits."""
+        for name, point in self._streams.items():
+            if name in self._unrecorded or point.limits.excursions:
+                self._event_log.note(point)

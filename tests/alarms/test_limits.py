@@ -184,6 +184,22 @@ def test_a_changed_limit_judges_the_last_reading_and_never_clears(limits, expect
     assert point.life.state in ("acknowledged", "normal")
 
 
+def test_a_new_limit_judges_a_sleeping_devices_last_reading():
+    old, new = plain(temp=None), plain(temp=Limits(high=-15))
+    feed(old, 0, -3)
+    new.continue_from(old)
+    alarms = new.reconcile(9000) + new.limits.tick(new.life, 9000)
+    assert steps(alarms) == [("raised", 9, ("temp",))]
+
+
+@pytest.mark.parametrize(("seconds", "warnings"), [(60, 1), (3600, 0)])
+def test_an_alarm_that_comes_and_goes_gets_advice(seconds, warnings):
+    point = plain(temp=Limits(high=0))
+    for step in range(10):
+        feed(point, seconds * step, step % 2)
+    assert len(point.warnings) == warnings
+
+
 def test_without_a_detector_it_is_normal_at_once_and_has_nothing_to_accept():
     point = plain(leak=LEAK)
     assert (point.life.state, hasattr(point, "detector")) == ("normal", False)
