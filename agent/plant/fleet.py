@@ -1,7 +1,7 @@
 """Messages from gateways in, news out. No I/O."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from agent.alarms import wire
 from agent.alarms.describe import describe, local_time
@@ -12,16 +12,30 @@ from agent.text import printable
 MOST_GATEWAYS = 2_000
 MOST_STREAMS = 50_000
 LONGEST_TOPIC = 512
-_MOST_UNITS, _LONGEST_NAME = 64, 128
+_MOST_UNITS, _LONGEST_NAME, _MOST_LISTED = 64, 128, 5
 
 News = dict[str, Any]
 """Always has `type`, `gateway` and `text`; docs/plant.md lists the rest."""
+
+
+class _Known(NamedTuple):
+    """Of a stream, from its latest state."""
+
+    state: str = ""
+    units: Mapping[str, str] = {}
+    warning: str = ""
 
 
 def subscriptions(gateways: list[str]) -> dict[str, int]:
     """Only alarms are at QoS 1, so that nothing else fills the broker's queue for a session."""
     kinds = {"alarm/+": 1, "state/+": 0, "status": 0, "bridge": 0}
     return {f"{ROOT}/{g}/{kind}": qos for g in gateways or ["+"] for kind, qos in kinds.items()}
+
+
+def levels_of(topic: str) -> tuple[str, str, str]:
+    """The gateway, the kind of message, and the stream if there is one."""
+    _, gateway, kind, stream = [*topic.split("/", 3), "", "", ""][:4]
+    return gateway, kind, stream
 
 
 class Fleet:
@@ -31,10 +45,10 @@ class Fleet:
         self.sequences = sequences or {}
         self._health: dict[str, tuple[bool, list[str]]] = {}
         self._cut_off: set[str] = set()
-        self._states: dict[tuple[str, str], tuple[str, dict[str, str]]] = {}
+        self._states: dict[tuple[str, str], _Known] = {}
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> list[News]:
-        _, gateway, kind, stream = [*topic.split("/", 3), "", "", ""][:4]
+        gateway, kind, stream = levels_of(topic)
         if not payload:
             self._states.pop((gateway, stream), None)
             return []
@@ -53,6 +67,10 @@ class Fleet:
             text = f"cannot read a message on {printable(topic)}: {error}"
             news = [{"type": "unreadable", "text": text}]
         return [item | {"gateway": gateway} for item in news]
+
+    def is_offline(self, gateway: str) -> bool:
+        online, _ = self._health.get(gateway, (True, []))
+        return not online or gateway in self._cut_off
 
     def _alarm(self, gateway: str, stream: str, alarm: News, payload: bytes) -> Iterator[News]:
         seq = alarm.get("seq")
@@ -73,7 +91,7 @@ class Fleet:
                 f"seq went from {last} to {seq}: its state was wiped, or two gateways share an id"
             )
             yield {"type": "renumbered", "text": text}
-        _, units = self._states.get((gateway, stream), ("", {}))
+        units = self._states.get((gateway, stream), _Known()).units
         yield alarm | {"type": "alarm", "stream": stream, "text": describe(alarm, units)}
 
     def _state(self, gateway: str, stream: str, message: News, retained: bool) -> Iterator[News]:
@@ -81,22 +99,31 @@ class Fleet:
         if not isinstance(state, str) or not isinstance(alarms, list):
             raise ValueError("it has no state")
         state, units = printable(state, _LONGEST_NAME), _units(message.get("units"))
-        before, _ = self._states.get((gateway, stream), ("", {}))
+        before, _, warned = self._states.get((gateway, stream), _Known())
+        warning = _blind_spots(message)
         if before or len(self._states) < MOST_STREAMS:
-            self._states[gateway, stream] = (state, units)
-        if state == before or _goes_without_saying(before, state, retained):
+            self._states[gateway, stream] = _Known(state, units, warning)
+        if warning != warned:
+            text = f"WARNING: {warning}" if warning else "the warning no longer holds"
+            yield message | {"type": "warning", "stream": stream, "text": text}
+        stands_at_start = bool(alarms) and retained and not before
+        if state == before or (
+            _goes_without_saying(before, state, retained) and not stands_at_start
+        ):
             return
         text = f"state: {state}"
         if state == "shelved" and type(message.get("until")) is int:
             text += f" until {local_time(message['until'])}"
-        standing = [describe(alarm, units) for alarm in alarms[:5] if isinstance(alarm, dict)]
+        standing = [
+            describe(alarm, units) for alarm in alarms[:_MOST_LISTED] if isinstance(alarm, dict)
+        ]
         yield message | {"type": "state", "stream": stream, "text": "; ".join([text, *standing])}
 
     def _status(self, gateway: str, message: News) -> Iterator[News]:
         online, problems = message.get("online"), message.get("problems", [])
         if not isinstance(online, bool) or not isinstance(problems, list):
             raise ValueError("it does not say whether the gateway is online")
-        problems = [printable(str(problem)) for problem in problems[:5]]
+        problems = _texts(problems) + _texts(message.get("warnings"))
         # The counts within a problem's text change while the problem stays the same.
         health = (online, ["".join(c for c in text if not c.isdigit()) for text in problems])
         before = self._health.get(gateway)
@@ -130,6 +157,21 @@ def _goes_without_saying(before: str, state: str, retained: bool) -> bool:
     return False
 
 
+def _blind_spots(state: News) -> str:
+    """What a stream cannot see, although its state may be "normal"."""
+    labels = {"unheard": "no reading has ever come from", "unwatched": "in effect not watched:"}
+    found = {label: _texts(state.get(key)) for key, label in labels.items()}
+    return "; ".join(f"{label} {', '.join(names)}" for label, names in found.items() if names)
+
+
+def _texts(items: object) -> list[str]:
+    """The first few, safe to print, and how many more there are."""
+    if not isinstance(items, list):
+        return []
+    more = [f"{len(items) - _MOST_LISTED} more"] if len(items) > _MOST_LISTED else []
+    return [printable(str(item)) for item in items[:_MOST_LISTED]] + more
+
+
 def _units(units: object) -> dict[str, str]:
     if not isinstance(units, dict):
         return {}
@@ -137,12 +179,15 @@ def _units(units: object) -> dict[str, str]:
     return {name[:_LONGEST_NAME]: str(unit)[:_LONGEST_NAME] for name, unit in some}
 
 
+def subject_of(news: News) -> str:
+    """The gateway, and the stream if the news is of one."""
+    of_stream = news["type"] in ("alarm", "state", "warning")
+    return printable(f"{news['gateway']}/{news['stream']}" if of_stream else news["gateway"])
+
+
 def as_line(news: News, now_ms: int) -> str:
     """An alarm carries the gateway's time, as it may have waited; the rest is as of now."""
     when = news.get("t") if news["type"] == "alarm" else None
-    where = news["gateway"]
-    if news["type"] in ("alarm", "state"):
-        where += f"/{news['stream']}"
     return (
-        f"{local_time(when if type(when) is int else now_ms)}  {printable(where)}  {news['text']}"
+        f"{local_time(when if type(when) is int else now_ms)}  {subject_of(news)}  {news['text']}"
     )

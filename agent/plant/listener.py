@@ -1,28 +1,41 @@
-"""Subscribe to a fleet, and print its news."""
+"""Subscribe to a fleet, print its news, and pass it on to the notifier."""
 
 import logging
 import os
 import queue
 import time
-from typing import TextIO
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, TextIO
 
 from agent.alarms import wire
 from agent.config.sources import Broker
 from agent.mqtt.connection import Connection
-from agent.plant.fleet import Fleet, as_line, subscriptions
+from agent.plant.fleet import Fleet, as_line, levels_of, subscriptions
 from agent.plant.session_store import SessionStore, folder_for
 
+if TYPE_CHECKING:
+    from agent.plant.notify.notifier import Notifier
+
 log = logging.getLogger(__name__)
+
+_TICK_SECONDS = 0.5
 
 
 class Listener:
     def __init__(
-        self, broker: Broker, out: TextIO, gateways: list[str], session: str | None, as_json: bool
+        self,
+        broker: Broker,
+        out: TextIO,
+        gateways: list[str],
+        session: str | None,
+        as_json: bool,
+        notifier: "Notifier | None" = None,
     ) -> None:
         self._url, self._out, self._as_json = broker.url, out, as_json
-        self._gateways = gateways
+        self._gateways, self._notifier = gateways, notifier
         self._memory = SessionStore(folder_for(broker.url, session)) if session else None
         self._fleet = Fleet(self._memory.load() if self._memory else None)
+        self._unwanted: set[str] = set()
         self._ended: queue.SimpleQueue[OSError | None] = queue.SimpleQueue()
         self._connection = Connection(
             broker,
@@ -31,16 +44,22 @@ class Listener:
             persistent=bool(session),
             on_message=self._on_message,
             on_link=self._on_link,
+            on_turn=self._drop_old_subscriptions,
         )
 
     def run(self) -> None:
         """Until `stop`. Raises the OSError if the output cannot be written."""
-        self._connection.start()
-        try:
+        with ExitStack() as undo:
+            if self._notifier:
+                self._notifier.start()
+                undo.callback(self._notifier.stop)
+            self._connection.start()
+            undo.callback(self._connection.stop)
+            while self._notifier and self._ended.empty():
+                self._notifier.tick()
+                time.sleep(_TICK_SECONDS)
             if error := self._ended.get():
                 raise error
-        finally:
-            self._connection.stop()
 
     def stop(self) -> None:
         """Safe in a signal handler."""
@@ -53,10 +72,20 @@ class Listener:
             )
         else:
             log.warning("%s (will keep trying)", reason)
+        if self._notifier:
+            self._notifier.on_link(up)
+
+    def _drop_old_subscriptions(self) -> None:
+        """The broker keeps what earlier runs of a session asked for; only a message shows it."""
+        while self._unwanted:
+            self._connection.unsubscribe(list(subscriptions(["+", self._unwanted.pop()])))
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        gateway, kind, _ = levels_of(topic)
+        if self._gateways and gateway not in self._gateways:
+            self._unwanted.add(gateway)
+            return
         for news in self._fleet.receive(topic, payload, retained):
-            gateway = news["gateway"]
             line = wire.to_json(news) if self._as_json else as_line(news, time.time_ns() // 10**6)
             try:
                 print(line, file=self._out, flush=True)
@@ -65,5 +94,10 @@ class Listener:
                 self._connection.stop()
                 self._ended.put(error)
                 return
+            if self._notifier:
+                self._notifier.tell(news, retained)
+            # Last: a kill before this repeats the alarm, and one after it has lost nothing.
             if self._memory and news["type"] == "alarm" and gateway in self._fleet.sequences:
                 self._memory.save(gateway, self._fleet.sequences[gateway])
+        if self._notifier and kind in ("status", "bridge"):
+            self._notifier.observe(gateway, self._fleet.is_offline(gateway))

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from agent.alarms import wire
 from agent.plant import fleet as fleet_module
 from agent.plant.fleet import Fleet, as_line
+from agent.plant.notify.notice import Notice
 from agent.plant.sequence import Sequence
 from agent.plant.session_store import SessionStore
 from tests.support.messages import alarm, state
@@ -66,6 +67,26 @@ def test_status_is_told_only_when_it_changes():
     assert news[-1]["text"] == "online, but 3 events lost"
 
 
+def test_what_a_stream_cannot_see_stands_out_once_and_so_does_its_end():
+    fleet = Fleet()
+    blind = state("normal", unheard=["cellar/leak"], unwatched=["flow", "temp"])
+    (news,) = hear(fleet, "a/state/pump", blind, retained=True)
+    assert as_line(news, 0).endswith(
+        "a/pump  WARNING: no reading has ever come from cellar/leak; "
+        "in effect not watched: flow, temp"
+    )
+    assert not hear(fleet, "a/state/pump", blind)
+    assert kinds(hear(fleet, "a/state/pump", state("normal"))) == ["warning"]
+    (news,) = hear(fleet, "a/status", {"online": True, "warnings": ["no device has matched"]})
+    assert news["text"] == "online, but no device has matched"
+
+
+def test_a_notice_that_stands_in_a_normal_stream_is_shown_at_the_start():
+    drifted = state("normal", alarms=[alarm(cause="drift", sev="low")])
+    (news,) = hear(Fleet(), "a/state/pump", drifted, retained=True)
+    assert news["text"].startswith("state: normal; ") and "flow" in news["text"]
+
+
 values = st.recursive(
     st.none() | st.booleans() | st.integers(-(2**63), 2**63) | st.floats() | st.text(max_size=5),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner),
@@ -77,8 +98,8 @@ values = st.recursive(
     ("topic", "sound"),
     [
         ("\x1b[2J/alarm/\n", alarm(seq=1)),
-        ("a/state/\x07", state("shelved", until=1)),
-        ("a/status", {"online": True, "problems": []}),
+        ("a/state/\x07", state("shelved", until=1, unheard=["\n"], unwatched=[])),
+        ("a/status", {"online": True, "problems": [], "warnings": []}),
     ],
 )
 @given(st.data())
@@ -86,6 +107,7 @@ def test_any_field_may_hold_anything_and_the_line_stays_text(topic, sound, data)
     keys = st.sampled_from([*sound, "type", "text", "gateway", "stream"])
     for news in hear(Fleet(), topic, sound | data.draw(st.dictionaries(keys, values, max_size=2))):
         assert as_line(news, 0).isprintable()
+        assert Notice.of(news, 0).title.isprintable()
         assert json.loads(wire.to_json(news))["gateway"] == topic.split("/")[0]
 
 

@@ -1,8 +1,5 @@
-import contextlib
 import json
-import os
 import subprocess
-import sys
 
 import msgpack
 import pytest
@@ -10,24 +7,9 @@ import pytest
 from agent.cli.main import main
 from tests.support.broker import Mosquitto
 from tests.support.certificates import issue, tls_settings
+from tests.support.listener import listening
 from tests.support.messages import alarm, state
 from tests.support.waiting import PATIENCE, wait_until
-
-
-@contextlib.contextmanager
-def listening(folder, *arguments, out=None, **environment):
-    """Yields the process, and a function that gives the lines it has printed."""
-    printed, errors = folder / "out", folder / "err"
-    command = [sys.executable, "-m", "agent", "listen", *map(str, arguments)]
-    environment = os.environ | {"XDG_STATE_HOME": str(folder)} | environment
-    with printed.open("w") as stdout, errors.open("w") as stderr:
-        process = subprocess.Popen(command, stdout=out or stdout, stderr=stderr, env=environment)
-    try:
-        wait_until(lambda: "listening to" in errors.read_text(), errors.read_text)
-        yield process, lambda: printed.read_text().split("\n")[:-1]
-    finally:
-        process.terminate()
-        process.wait(PATIENCE)
 
 
 def send(peer, gateway, seq):
@@ -60,6 +42,27 @@ def test_a_session_misses_nothing_and_remembers_what_it_showed(broker, tmp_path)
         wait_until(lambda: len(lines()) == 3)
     news = [json.loads(line) for line in lines()]
     assert [(n["type"], n.get("seq")) for n in news] == [("gap", None), ("alarm", 3), ("alarm", 4)]
+
+
+@pytest.mark.parametrize("earlier", [[], ["--gateway", "gw2"]])
+def test_a_session_drops_the_gateways_of_an_earlier_run(broker, tmp_path, earlier):
+    peer, session = broker.client(), ("--broker", broker.url, "--session", "desk", "--json")
+
+    def heard(seq, *arguments):
+        with listening(tmp_path, *session, *arguments) as (_, lines):
+            for _ in range(2):  # the second round trip comes after any unsubscribing
+                count = len(lines())
+                send(peer, "gw1", seq := seq + 1)
+                wait_until(lambda count=count: "gw1" in "".join(lines()[count:]))
+        return {json.loads(line)["gateway"] for line in lines()}
+
+    with listening(tmp_path, *session, *earlier):
+        pass
+    send(peer, "gw2", 1)
+    assert heard(0, "--gateway", "gw1") == {"gw1"}
+    # The broker keeps nothing more of gw2 for the session, so it cannot fill the session's queue.
+    send(peer, "gw2", 2)
+    assert heard(2) == {"gw1"}
 
 
 def test_an_alarm_that_could_not_be_printed_comes_again(broker, tmp_path):
