@@ -5,24 +5,31 @@ from typing import Any
 
 from agent.alarms import wire
 from agent.alarms.describe import describe
-from agent.config.sources import Broker
+from agent.config.model import Upstream
 from agent.mqtt.session import Will
 from agent.mqtt.topics import topic
 from agent.outbox.contents import Entry
 from agent.uplink.client import UplinkClient
-from agent.uplink.discovery import announcements
 
 
 class Mirror:
     """It has its own connection, because each has one will and json/status needs its own."""
 
-    def __init__(self, broker: Broker, agent_id: str, home_assistant: bool) -> None:
-        self._id, self._home_assistant = agent_id, home_assistant
+    def __init__(self, upstream: Upstream, agent_id: str) -> None:
+        self._id = agent_id
         self._status_topic = topic(agent_id, "json", "status")
         self._units: dict[str, Mapping[str, str] | None] = {}
         will = Will(self._status_topic, _json(wire.OFFLINE))
+        self._discovery, reads = None, None
+        if upstream.home_assistant:
+            from agent.uplink.discovery import Discovery
+
+            self._discovery = Discovery(agent_id, upstream, lambda *what: self.client.retain(*what))
+            reads = self._discovery.own_topics, self._discovery.found
         # With one colon this would be the client id of a source named "json".
-        self.client = UplinkClient(broker, f"driftbell-{agent_id}::json", will)
+        self.client = UplinkClient(
+            upstream.broker, f"driftbell-{agent_id}::json", will, reads=reads
+        )
 
     def copy_of(self, entry: Entry) -> tuple[str, bytes]:
         alarm = wire.decode(entry.payload)
@@ -36,15 +43,15 @@ class Mirror:
 
     def set_status(self, status: bytes) -> None:
         self.client.retain(self._status_topic, _json(wire.decode(status)))
+        if self._discovery is not None:
+            self._discovery.mark_reachable()
 
     def set_state(self, stream: str, packed: bytes) -> None:
         """Empty `packed` removes the stream."""
-        if self._home_assistant and not (packed and stream in self._units):
-            for config_topic, config in announcements(self._id, stream).items():
-                self.client.retain(config_topic, config if packed else b"")
-        payload = b""
-        if packed:
-            state = wire.decode(packed)
+        state, payload = wire.decode(packed) if packed else None, b""
+        if self._discovery is not None:
+            self._discovery.announce(stream, state)
+        if state is not None:
             units = self._units[stream] = state.get("units") or None
             text = "; ".join(describe(alarm, units) for alarm in state.get("alarms", ()))
             payload = _json(state | {"gateway": self._id, "stream": stream, "text": text})

@@ -29,6 +29,8 @@ class Health:
     refused: int
     problem: str
     """What is wrong with the outbox's file, if anything."""
+    warnings: tuple[str, ...] = ()
+    """What the broker's limits weaken."""
 
 
 class Publisher:
@@ -53,7 +55,7 @@ class Publisher:
         self._clients = [self._main]
         self._mirror = None
         if upstream.json_mirror or upstream.home_assistant:
-            self._mirror = Mirror(upstream.broker, agent.id, upstream.home_assistant)
+            self._mirror = Mirror(upstream, agent.id)
             self._clients.append(self._mirror.client)
 
     def start(self) -> None:
@@ -103,6 +105,7 @@ class Publisher:
             lost=self._outbox.lost,
             refused=sum(c.refused + c.retained.dropped_replies for c in self._clients),
             problem=self._outbox.problem,
+            warnings=self._main.warnings,
         )
 
     def _send(self, kind: str, stream: str, message: Mapping[str, Any], qos: int) -> None:
