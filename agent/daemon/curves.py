@@ -15,8 +15,8 @@ from agent.uplink.publisher import Publisher
 if TYPE_CHECKING:
     from agent.daemon.trends import Trends
 
-_TRENDS_A_PASS = 16
-"""With one `frames` message, a few milliseconds of work: the next alarm waits no longer."""
+_TRENDS_A_PASS = 8
+"""A few milliseconds of work, which is the most that the next alarm waits for."""
 
 
 class Curves:

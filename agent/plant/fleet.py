@@ -100,7 +100,7 @@ class Fleet:
             raise ValueError("it has no state")
         state, units = printable(state, _LONGEST_NAME), _units(message.get("units"))
         before, _, warned = self._states.get((gateway, stream), _Known())
-        warning = _blind_spots(message)
+        warning = blind_spots(message)
         if before or len(self._states) < MOST_STREAMS:
             self._states[gateway, stream] = _Known(state, units, warning)
         if warning != warned:
@@ -157,7 +157,7 @@ def _goes_without_saying(before: str, state: str, retained: bool) -> bool:
     return False
 
 
-def _blind_spots(state: News) -> str:
+def blind_spots(state: News) -> str:
     """What a stream cannot see, although its state may be "normal"."""
     labels = {"unheard": "no reading has ever come from", "unwatched": "in effect not watched:"}
     found = {label: _texts(state.get(key)) for key, label in labels.items()}
