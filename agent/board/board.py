@@ -1,0 +1,154 @@
+"""The board's one piece of shared state, which the broker's threads fill and the pages read."""
+
+import logging
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from agent.board import times
+from agent.board.commands import Commands
+from agent.board.curves import Trend
+from agent.board.intake import Intake
+from agent.board.records import Event, Gateway, Stream, stream_key
+from agent.board.storage.store import open_store
+
+log = logging.getLogger(__name__)
+
+COMMIT_EVERY = 10 * times.SECOND
+"""For trends and states. An event is committed at once, before the broker is told it has come."""
+_MOST_UNCOMMITTED_TRENDS = 2_000  # keeps SQLite's log short under a flood
+
+
+class Board:
+    """Its methods take `lock`. Whoever reads its attributes must hold that too."""
+
+    def __init__(
+        self, folder: Path, most_bytes: int, clock: Callable[[], int] = times.now_ms
+    ) -> None:
+        self.lock = threading.RLock()
+        self.clock = clock
+        self.store, damage = open_store(folder, most_bytes)
+        self.inventory = self.store.inventory
+        self.commands = Commands(self.inventory.record)
+        self.intake = Intake(
+            self.inventory,
+            self._store_trend,
+            lambda gateway, reply: self.commands.replied(gateway, reply, clock()),
+        )
+        self.received = 0
+        self.link_trouble = "it has not connected yet"
+        """Why the board cannot hear the broker, or "" if it can."""
+        self.link_since_ms = clock()
+        self.troubles: dict[str, str] = {}
+        """What else hinders the board itself, by kind, so that each can be taken back."""
+        self.wake_link: Callable[[], None] = lambda: None
+        self._swept_ms = clock()
+        self._uncommitted_trends = 0
+        self.report("damage", damage)
+        self._commit()
+        with self.using_store():
+            self.store.shrink()
+
+    def receive(self, topic: str, payload: bytes, retained: bool = False) -> None:
+        with self.lock:
+            self.received += 1
+            unsaved = self.inventory.unsaved
+            waiting = len(unsaved.events) + len(unsaved.pictures)
+            self.intake.receive(topic, payload, retained, self.clock())
+            is_news = len(unsaved.events) + len(unsaved.pictures) > waiting
+            if is_news or self._uncommitted_trends >= _MOST_UNCOMMITTED_TRENDS:
+                self._commit()
+
+    def link_changed(self, up: bool, reason: str) -> None:
+        with self.lock:
+            if up == bool(self.link_trouble):
+                self.link_since_ms = self.clock()
+            self.link_trouble = "" if up else reason or "the connection has ended"
+            self.intake.presence.link_changed(up, self.clock())
+            if not up:
+                self.commands.link_lost(self.clock())
+
+    def command(self, stream: Stream, action: str) -> None:
+        with self.lock:
+            absence = self.inventory.gateways[stream.gateway].absence
+            obstacle = absence and f"the gateway is offline ({absence})"
+            if self.link_trouble:
+                obstacle = "the board has lost the broker"
+            self.commands.request(stream.gateway, stream.name, action, obstacle, self.clock())
+        self.wake_link()
+
+    def forget(self, gateway: Gateway) -> None:
+        with self.lock:
+            self.inventory.forget(gateway.name)
+            text = "taken off the board, until it speaks again"
+            self.inventory.record(Event(self.clock(), gateway.name, "", "forgotten", text))
+            self._commit()
+
+    def all_troubles(self) -> list[str]:
+        """While the broker is lost, that the curves are lost too goes without saying."""
+        with self.lock:
+            troubles = dict(self.troubles)
+        if self.link_trouble:
+            troubles.pop("curves", None)
+        if count := self.inventory.beyond_caps:
+            troubles["caps"] = (
+                f"The board is full, and has left out all or part of {count:,} of its messages. "
+                "Forget the gateways that are gone, or share them out with --gateway."
+            )
+        return list(troubles.values())
+
+    def tick(self) -> None:
+        """Call it about once a second."""
+        with self.lock:
+            now_ms = self.clock()
+            self.commands.sweep(now_ms)
+            is_due = abs(now_ms - self._swept_ms) >= COMMIT_EVERY
+            if is_due:
+                self._swept_ms = now_ms
+                self.intake.presence.sweep(now_ms)
+                with self.using_store():
+                    self.store.retention.expire_trends(now_ms)
+                    self.store.retention.limit_history()
+            if is_due or self.inventory.unsaved.events:
+                self._commit()
+
+    def close(self) -> None:
+        with self.lock:
+            self._commit()
+            self.store.database.close()
+
+    def report(self, kind: str, trouble: str) -> None:
+        """Show a trouble on every page and log it once. An empty one takes it back."""
+        with self.lock:
+            if not trouble:
+                self.troubles.pop(kind, None)
+            elif self.troubles.get(kind) != trouble:
+                self.troubles[kind] = trouble
+                log.warning("%s", trouble)
+
+    @contextmanager
+    def using_store(self) -> Iterator[None]:
+        """A disk that fails ends the block and becomes a trouble, so alarms are still shown."""
+        with self.lock:
+            try:
+                yield
+            except sqlite3.Error as error:
+                self.report("store", f"The board cannot use its database: {error}.")
+                with suppress(sqlite3.Error):
+                    self.store.database.rollback()
+
+    def _store_trend(self, stream: Stream, trend: Trend) -> None:
+        self._uncommitted_trends += 1
+        with self.using_store():
+            self.store.trends.add(stream_key(stream.gateway, stream.name), trend, self.clock())
+            self.store.retention.make_room(self.clock())
+
+    def _commit(self) -> None:
+        self._uncommitted_trends = 0
+        with self.using_store():
+            changes = self.store.database.total_changes
+            self.store.commit(self.clock())
+            if self.store.database.total_changes > changes:
+                self.report("store", "")
