@@ -73,7 +73,9 @@ class StreamPoint(Point):
         for channel in config.channels:
             name = channel.name
             if name in self.unheard:
-                if (channel.topic or config.topic or config.source) not in silent:
+                # The devices of a wildcard share one list of channels, and few have them all.
+                topic = channel.topic or config.topic or config.source
+                if not config.wildcard and topic not in silent:
                     found[name] = "no usable value has ever come"
             elif channel.limits or name in (*config.context, config.mode):
                 continue

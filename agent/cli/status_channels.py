@@ -28,7 +28,8 @@ def channel_notes(stream: Message) -> list[str]:
         if channel["alarm_at"] is not None:
             since, due = local_time(channel["beyond_since"]), local_time(channel["alarm_at"])
             notes.append(f"{name} has been beyond its limit since {since}; the delay ends at {due}")
-    return notes
+    silence = stream["stale_after"]
+    return [*notes, f"stale after {span(silence)} of silence" if silence else "never stale"]
 
 
 def _last(value: float | None, limits: Message, unit: str) -> str:

@@ -1,5 +1,6 @@
 """What did it learn? The answer for each channel of one stream, in its own units."""
 
+from collections.abc import Container
 from math import isfinite
 
 from agent.alarms.stream_point import StreamPoint
@@ -7,10 +8,12 @@ from agent.alarms.wire import Message
 from agent.config.model import Channel, Stream
 
 
-def channel_status(point: StreamPoint) -> Message:
+def channel_status(point: StreamPoint, lacks: Container[str]) -> Message:
+    """`lacks` names the channels of its wildcard that this device does not have."""
     normal, unwatched, found = point.normal(), point.unwatched(), {}
     for channel, value in zip(point.config.channels, point.latest, strict=True):
-        name = channel.name
+        if (name := channel.name) in lacks:
+            continue
         excursion = point.limits.excursions.get(name)
         if excursion and not isfinite(value):
             value = excursion.value  # from before a restart

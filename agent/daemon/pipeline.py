@@ -42,7 +42,7 @@ class Pipeline:
         self.faults: dict[str, tuple[int, str]] = {}
         """For a stream whose latest blocks met an internal error: how many, and which error."""
         self.revision = 0
-        self._headings: dict[str, list[str]] = {}
+        self._router_revision: object = None
         self.event_log = event_log
         self._clock = clock
         self._on_progress = on_progress
@@ -63,7 +63,7 @@ class Pipeline:
                     SHARED, f"this release cannot restore it ({error!r})"
                 )
                 self.router = Router(config)
-        self._headings = self.router.headings()
+        self._router_revision = self.router.revision()
         self._arrange(config, records | stand_ins)
         if in_doubt:
             # The plant may have heard that an alarm is over, and must not be left believing it.
@@ -117,7 +117,7 @@ class Pipeline:
                 if (life.until_ms, life.changes) != before:
                     self.event_log.note(point, alarms)
         self.delays.sweep()
-        self._save_new_headings()
+        self._save_what_the_router_learned()
         self.checkpointer.sweep(self._clock.now)
         self.recorder.sweep(self._clock.now)
 
@@ -175,9 +175,9 @@ class Pipeline:
                     self.router.assume(point.name, cause, alarm.onset_ms, alarm.event.channels)
         self.checkpointer.keep(SHARED, self, self._clock.now)
 
-    def _save_new_headings(self) -> None:
-        if (headings := self.router.headings()) != self._headings:
-            self._headings = headings
+    def _save_what_the_router_learned(self) -> None:
+        if (revision := self.router.revision()) != self._router_revision:
+            self._router_revision = revision
             self.checkpointer.hurry(SHARED, self._clock.now)
 
     def _frames(self, frames: Frames) -> None:

@@ -43,11 +43,13 @@ class Registry:
     def find(self, name: str) -> Point | None:
         return self.watches.get(name) or self.links.get(name)
 
-    def wildcards_without_devices(self) -> list[Stream]:
-        if not self._wildcards:
-            return []
-        running = {watch.config.name for watch in self.watches.values()}
-        return [pattern for pattern in self._wildcards if pattern.name not in running]
+    def unheard_of_wildcards(self) -> list[tuple[Stream, set[str]]]:
+        """Each wildcard, with the channels for which none of its devices has had a value."""
+        unheard = {pattern.name: set(pattern.names) for pattern in self._wildcards}
+        for watch in self.watches.values() if unheard else ():
+            if names := unheard.get(watch.config.name):
+                names.intersection_update(watch.unheard)
+        return [(pattern, unheard[pattern.name]) for pattern in self._wildcards]
 
     def arrange(self, config: Config, streams: dict[str, Stream], records: dict[str, Any]) -> None:
         """Have a point for each source and each of `streams`; retire the rest of `records`."""

@@ -77,6 +77,7 @@ def _point_status(pipeline: Pipeline, loop_status: LoopStatus, name: str, now_ms
             "last_frame": stats.last_frame_ms,
             "rejected": stats.rejected,
             "rejected_reason": stats.reason,
+            "stale_after": stats.stale_after,
         }
     link = pipeline.router.links()[name]
     return pipeline.registry.links[name].state_map(now_ms) | {
@@ -109,7 +110,8 @@ def full(
         for names in (registry.links, registry.watches)
     )
     if only in streams:
-        streams[only]["channel"] = channel_status(registry.watches[only])
+        lacks = pipeline.router.stats(only).lacks
+        streams[only]["channel"] = channel_status(registry.watches[only], lacks)
     return brief(pipeline, uplink, loop_status, now_ms) | {
         "id": config.agent.id,
         "pid": os.getpid(),
@@ -136,11 +138,14 @@ def _capped(sentences: list[str]) -> list[str]:
 def _warnings(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus) -> list[str]:
     """What deserves a look, though the agent works."""
     warnings = [loop_status.volatile] if loop_status.volatile else []
-    # Such a wildcard has no stream, and so no state of its own to say this in.
-    return warnings + [
-        f"{pattern.name}: no device has been heard on {', '.join(pattern.topics) or pattern.source}"
-        for pattern in pipeline.registry.wildcards_without_devices()
-    ]
+    # A wildcard has no state of its own to say this in.
+    for pattern, unheard in pipeline.registry.unheard_of_wildcards():
+        if len(unheard) == len(pattern.channels):
+            where = ", ".join(pattern.topics) or pattern.source
+            warnings.append(f"{pattern.name}: no device has been heard on {where}")
+        elif unheard:
+            warnings.append(f"{pattern.name}: no device has sent {', '.join(sorted(unheard))}")
+    return warnings
 
 
 def _problems(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus) -> list[str]:

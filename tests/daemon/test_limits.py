@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from tests.support.broker import Mosquitto
 from tests.support.daemon import Daemon
 from tests.support.pump import MQTT_TOML
@@ -66,6 +68,15 @@ def test_accept_forgets_no_silent_device_that_is_beyond_a_limit(broker, plant, s
     daemon.reload(source + FREEZERS.format(0))
     assert plant.wait_alarm("freezer.a", "accepted", "limit")["why"] == "its limit was changed"
     assert "gone for good" in daemon.command("accept", "freezer.a")["message"]
+
+
+@pytest.mark.parametrize("clock", ["", 'every = "300ms"'])
+def test_a_short_trip_of_a_contact_is_seen_beside_a_topic_that_sleeps(broker, plant, start, clock):
+    start(cellar(broker.port) + f'channels.temp = {{ topic = "asleep" }}\n{clock}')
+    plant.publish("cellar", '{"leak": true}')
+    plant.publish("cellar", '{"leak": false}')
+    plant.wait_alarm("cellar", "cleared", "limit")
+    plant.wait_for("driftbell/gw1/state/cellar", state="learning", unheard=["asleep"])
 
 
 def test_a_test_alarm_goes_the_whole_way_and_disturbs_nothing(broker, plant, start):

@@ -46,11 +46,24 @@ def test_what_a_stream_has_learned_and_what_it_cannot_watch(broker, plant, start
     assert re.search(rf"(?m)^temp +81.5 °C +{band} +high 80 °C, delay 30 min, deadband 2$", text)
     assert re.search(r"(?m)^flow +[\d.]+ l/s +2\.\d+ to 3\.\d+ l/s", text)
     assert "boiler: presure is NOT WATCHED: no usable value has ever come" in text
+    assert re.search(r"(?m)^boiler: stale after \d+ \w+ of silence$", text)
     assert "boiler: temp has been beyond its limit since" in text
     assert "boiler: NOT WATCHED: presure, rssi" in daemon.cli("status").stdout
     assert "source    local" in daemon.cli("status", "local").stdout
     unknown = daemon.cli("status", "boilr")
     assert (unknown.returncode, "there are: boiler" in unknown.stderr) == (2, True)
+
+
+def test_a_device_may_lack_a_channel_but_not_all_of_them(broker, plant, start):
+    stream = '[stream.z]\nsource = "local"\ntopic = "z/+"\nchannels = ["temp", "lux", "leek"]'
+    daemon = start(MQTT_TOML.format(port=broker.port) + stream)
+    plant.publish("z/a", '{"temp": 3}')
+    plant.publish("z/b", '{"lux": 3, "leak": 0}')
+    daemon.wait_frames("z.b", 1)
+    status = daemon.command("status", "z.a")["status"]
+    assert "z: no device has sent leek" in status["warnings"]
+    device = status["stream"]["z.a"]
+    assert (device["unwatched"], list(device["channel"])) == ([], ["temp"])
 
 
 def test_a_state_folder_that_will_not_last_is_a_warning_only(broker, small_disk, start):
