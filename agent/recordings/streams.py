@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from agent.alarms.detector_input import detector_columns, detector_config, within_limits
 from agent.alarms.timed_detector import new_detector
 from agent.config.model import Channel, Stream
@@ -30,10 +28,12 @@ def learn_from_history(
     """A detector that has learned from all of the stream's `history` file."""
     assert stream.history is not None
     detector = new_detector(detector_config(stream), open_ended=True)
+    columns = detector_columns(stream)
     with open_recording(stream.history, Options(match=stream.match), on_progress) as recording:
         for block in stream_blocks(recording, stream):
-            kept = np.ix_(within_limits(stream, block.rows), detector_columns(stream))
-            detector.update_many(block.rows[kept], None if block.held is None else block.held[kept])
+            kept = within_limits(stream, block.rows)
+            held = None if block.held is None else block.held[kept][:, columns]
+            detector.update_many(block.rows[kept][:, columns], held)
             on_progress()
         for note in recording.notes.drain():
             on_note(f"{stream.history.name}: {note}")
