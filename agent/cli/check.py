@@ -1,17 +1,20 @@
 """driftbell check: every mistake in a config file, or what the file will do."""
 
 import argparse
+import os
 import sys
 from pathlib import Path
 
 from agent.alarms.describe import span
-from agent.cli.host_checks import obstacles, unusable_certificates
+from agent.cli.host_checks import obstacles, unusable_certificates, unworkable_streams
+from agent.cli.service_user import service_user
 from agent.config.load import ConfigError, load
 from agent.config.model import DEFAULT_PATH, Config, Stream
 from agent.config.sources import MqttSource, SerialSource, SourceConfig
 from agent.detect.detector import memory_needed
 from agent.detect.durations import Duration
 from agent.store.recorder import frames_before
+from agent.store.volatile import why_volatile
 from agent.text import printable
 
 _STREAMS_SHOWN = 50
@@ -30,13 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     try:
         config = load(args.config, credentials=False)
-        if problems := unusable_certificates(config):
+        if problems := unusable_certificates(config) + unworkable_streams(config):
             raise ConfigError(problems, str(args.config))
     except ConfigError as error:
         print(error, file=sys.stderr)
         return 2
     print(f"{printable(str(args.config))} is valid.")
-    for line in _summary(config):
+    for line in _summary(config) + _remarks(config, args.config):
         print(printable(line, 400))
     return 0
 
@@ -67,7 +70,17 @@ def _summary(config: Config) -> list[str]:
         f"Memory for {count} stream{'s' * (count > 1)}: {'up to' if at_most else 'about'} "
         f"{memory / 1024:.0f} KiB, on top of the agent's own."
     )
-    return lines + [f"Note: {note}" for note in (*config.notes, *obstacles(config))]
+    return lines
+
+
+def _remarks(config: Config, path: Path) -> list[str]:
+    # Root may open anything, so a check under sudo would prove nothing about the service.
+    for_service = os.geteuid() == 0 or path.absolute() == DEFAULT_PATH
+    notes = *config.notes, *obstacles(config, service_user() if for_service else None)
+    lines = [f"Note: {note}" for note in notes]
+    if warning := why_volatile(config.agent.state_dir):
+        lines.append(f"Warning: {warning}")
+    return lines
 
 
 def _place(source: SourceConfig) -> str:

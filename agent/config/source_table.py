@@ -51,8 +51,15 @@ _LINE: Keys = {
     "parity": _parity,
     "stop_bits": values.whole(1, 2),
     "dtr": values.boolean,
+    "rts": values.boolean,
 }
-_POLLING: Keys = {"poll": values.duration("10ms", "1d"), "timeout": values.duration("10ms", "1m")}
+_POLLING: Keys = {
+    "poll": values.duration("10ms", "1d"),
+    "timeout": values.duration("10ms", "1m"),
+    "retries": values.whole(0, 10),
+    "pause": values.duration("1ms", "10s"),
+    "connect_delay": values.duration("1ms", "1m"),
+}
 SERIAL_KEYS: Keys = {**_COMMON, **_LINE, **SERIAL_FORMAT_KEYS}
 MQTT_KEYS: Keys = {**_COMMON, **BROKER_KEYS, **MQTT_FORMAT_KEYS}
 RTU_KEYS: Keys = {**_COMMON, **_LINE, **_POLLING}
@@ -99,4 +106,6 @@ def _take_line(table: Table, found: dict[str, Any]) -> SerialLine:
     found.setdefault("port", "")
     if found["port"].startswith(("/dev/ttyUSB", "/dev/ttyACM")):
         table.note("port", "can change when replugged; its name under /dev/serial/by-id/ cannot")
+    if found.get("rts") and not found.get("dtr", True):
+        table.note("rts", "RTS on with DTR off holds an ESP32 or ESP8266 board in reset")
     return SerialLine(**{key: found.pop(key) for key in _LINE if key in found})

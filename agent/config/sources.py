@@ -15,6 +15,10 @@ RegisterType = Literal[
 WordOrder = Literal["high_first", "low_first"]
 _ONE_SECOND, _FIVE_SECONDS = Duration(1), Duration(5)
 
+MOST_A_READ = 120
+"""Modbus allows 125 registers in one read; some devices allow a few less."""
+BROADCAST = "on Modbus RTU, unit 0 is a broadcast, to which no device replies"
+
 
 @dataclass(frozen=True, slots=True)
 class Broker:
@@ -43,6 +47,8 @@ class SerialLine:
     parity: Parity = "none"
     stop_bits: int = 1
     dtr: bool = True
+    rts: bool | None = None
+    """None: the same as DTR. DTR off with RTS on holds an ESP32 or ESP8266 board in reset."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,6 +80,10 @@ class ModbusSource(_Source):
     port: int = 502
     poll: Duration = _ONE_SECOND
     timeout: Duration = _ONE_SECOND
+    retries: int = 2
+    pause: Duration | None = None
+    """Between a reply and the next request. None: only for a unit that has missed a request."""
+    connect_delay: Duration | None = None
     format: Format = "modbus"
 
 
@@ -86,11 +96,25 @@ class Register:
     table: RegisterTable = "holding"
     type: RegisterType = "uint16"
     word_order: WordOrder = "high_first"
+    swap_bytes: bool = False
+    """Whether each word has its low byte first."""
+    bits: tuple[int, int] | None = None
+    """The lowest and highest bit of the value that count."""
+    scale_address: int | None = None
+    """The register that holds the power of ten to multiply by."""
 
     @property
     def words(self) -> int:
         return int(self.type[-2:]) // 16
 
+    @property
+    def span(self) -> range:
+        """The addresses that must come from one request, as a scale can change between two."""
+        scale = self.address if self.scale_address is None else self.scale_address
+        return range(min(self.address, scale), max(self.address + self.words, scale + 1))
+
     def origin(self) -> list[object]:
         """Its part of `Stream.origin`: a new setting joins only where it is not the default."""
-        return [self.address, self.table, self.type, self.word_order]
+        newer = [self.swap_bytes, self.bits, self.scale_address]
+        older: list[object] = [self.address, self.table, self.type, self.word_order]
+        return older if newer == [False, None, None] else [*older, *newer]

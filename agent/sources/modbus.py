@@ -9,25 +9,27 @@ from agent.config.sources import ModbusSource
 from agent.decode.payload import Unanswered, Unusable
 from agent.sources.inbox import Queue
 from agent.sources.modbus_client import Client, Refused
-from agent.sources.registers import Read, plan_reads
-from agent.sources.serial_port import explain
+from agent.sources.port_faults import explain
+from agent.sources.registers import Read, Value, plan_reads
 from agent.sources.worker import Worker
 from agent.text import printable
 
 SILENT_ROUNDS = 3
 """Rounds in which no unit replies, before the link counts as down."""
+MISSES_TO_GIVE_UP = 2
+"""Reads in a row with no reply, after which a stream's other reads wait for the next round."""
 
 
 def start_modbus(config: ModbusSource, streams: Iterable[Stream], queue: Queue) -> Worker:
-    plans = [(stream, plan_reads(stream.channels)) for stream in streams]
+    polls = [_Poll(stream) for stream in streams]
 
     def serve(worker: Worker) -> None:
-        with contextlib.closing(Client(config)) as client:
+        with contextlib.closing(Client(config, worker.stopping)) as client:
             client.open()
             worker.report(True)
             silent_rounds, due = 0, time.monotonic()
             while not worker.stopping.wait(due - time.monotonic()):
-                reason = _poll_round(client, plans, worker, queue)
+                reason = _poll_round(client, polls, worker, queue)
                 silent_rounds = silent_rounds + 1 if reason else 0
                 if silent_rounds >= SILENT_ROUNDS:
                     worker.report(False, reason)
@@ -36,46 +38,79 @@ def start_modbus(config: ModbusSource, streams: Iterable[Stream], queue: Queue) 
     return Worker(config.name, queue, serve, lambda error: _explain(config, error))
 
 
-def _poll_round(
-    client: Client, plans: list[tuple[Stream, list[Read]]], worker: Worker, queue: Queue
-) -> str:
+class _Poll:
+    """One stream's reads."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.name, self.unit = stream.name, stream.unit_id
+        self.silent = False
+        """Whether no read had a reply the last time."""
+        self._reads = plan_reads(stream.channels)
+        self._missed: list[Read] = []
+        """Reads that had no reply. They go last and get no retry, so that they cost little."""
+
+    def fetch(self, client: Client) -> dict[str, Value]:
+        """A value for each channel. Raises Unanswered if there is no reply at all."""
+        document: dict[str, Value] = {}
+        waiting, misses, why = list(self._reads), 0, ""
+        while waiting and misses < (1 if self.silent else MISSES_TO_GIVE_UP):
+            read = waiting.pop(0)
+            try:
+                words = client.read(self.unit, read, retry=read not in self._missed)
+                document.update(read.values(words))
+            except Unanswered as error:
+                misses, why = misses + 1, str(error)
+                self._note_miss(read)
+                continue
+            except Unusable as error:
+                if isinstance(error, Refused) and len(parts := read.apart()) > 1:
+                    # One bad address must cost only its own channel.
+                    self._reads.remove(read)
+                    self._reads[:0] = waiting[:0] = parts
+                else:
+                    document.update(dict.fromkeys(read.registers, Unusable(str(error))))
+            misses, self.silent = 0, False
+            if read in self._missed:
+                self._missed.remove(read)
+        self.silent = not document
+        if self.silent:
+            raise Unanswered(why)
+        return {
+            name: document[name] if name in document else Unusable(f"{read.place}: {why}")
+            for read in self._reads
+            for name in read.registers
+        }
+
+    def _note_miss(self, read: Read) -> None:
+        self._reads.remove(read)
+        self._reads.append(read)
+        if read not in self._missed:
+            self._missed.append(read)
+
+
+def _poll_round(client: Client, polls: list[_Poll], worker: Worker, queue: Queue) -> str:
     """Gives the reason if no unit replied."""
     silent: dict[int, Unanswered] = {}
-    replied = False
-    for stream, reads in plans:
+    replied: set[int] = set()
+    for poll in list(polls):
         if worker.stopping.is_set():
             break
-        if stream.unit_id not in silent:
-            try:
-                document = _poll_stream(client, stream.unit_id, reads)
-            except Unanswered as error:
-                silent[stream.unit_id] = Unanswered(str(error))
-            else:
-                replied = True
-                worker.report(True)
-                queue.put(stream.name, document)
-                continue
-        queue.put(stream.name, silent[stream.unit_id])
-    return "" if replied or not silent else str(next(iter(silent.values())))
-
-
-def _poll_stream(client: Client, unit: int, reads: list[Read]) -> dict[str, float | Unusable]:
-    """A refused read of several channels is split in `reads`, so one bad address costs one."""
-    document: dict[str, float | Unusable] = {}
-    place = 0
-    while place < len(reads):
-        read = reads[place]
+        if poll.unit in silent and poll.unit not in replied:
+            queue.put(poll.name, silent[poll.unit])
+            continue
         try:
-            document.update(read.values(client.read(unit, read)))
-        except Unanswered:
-            raise
-        except Unusable as error:
-            if isinstance(error, Refused) and len(read.registers) > 1:
-                reads[place : place + 1] = read.apart()
-                continue
-            document.update(dict.fromkeys(read.registers, Unusable(str(error))))
-        place += 1
-    return document
+            document = poll.fetch(client)
+        except Unanswered as error:
+            silent[poll.unit] = Unanswered(str(error))
+            queue.put(poll.name, silent[poll.unit])
+            # The unit may ignore just this stream's registers: its others go first next time.
+            polls.remove(poll)
+            polls.append(poll)
+        else:
+            replied.add(poll.unit)
+            worker.report(True)
+            queue.put(poll.name, document)
+    return "" if replied or not silent else str(silent[min(silent)])
 
 
 def _explain(config: ModbusSource, error: Exception) -> str:

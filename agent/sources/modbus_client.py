@@ -1,7 +1,10 @@
 """Modbus reads through pymodbus. Nothing here can write to a device."""
 
+import contextlib
 import logging
 import socket
+import sys
+import threading
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -11,8 +14,10 @@ from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
 
-from agent.config.sources import ModbusSource
+from agent.config.sources import BROADCAST, ModbusSource
 from agent.decode.payload import Unanswered, Unusable
+from agent.sources.modbus_pace import Pace
+from agent.sources.other_readers import OtherReaders, shared
 from agent.sources.registers import Read
 from agent.sources.serial_port import open_port
 
@@ -32,7 +37,10 @@ _EXCEPTIONS = {
     4: "the device has failed",
     6: "the device is busy",
 }
-_GATEWAY_GOT_NO_REPLY = (10, 11)
+_BAD_RANGE, _BUSY, _GATEWAY_GOT_NO_REPLY = (2, 3), 6, (10, 11)
+_WORTH_A_RETRY = (_BUSY, *_GATEWAY_GOT_NO_REPLY)
+_SHORTEST_CONNECT_TIMEOUT = 3.0
+_MOST_LATE_BYTES = 65536
 
 
 class Refused(Unusable):
@@ -42,8 +50,10 @@ class Refused(Unusable):
 class Client:
     """It opens the port or socket itself, because pymodbus hides why that failed."""
 
-    def __init__(self, config: ModbusSource) -> None:
+    def __init__(self, config: ModbusSource, stopping: threading.Event) -> None:
         self._line, self._timeout = config.line, config.timeout.seconds
+        self._retries, self._stopping, self._pace = config.retries, stopping, Pace(config)
+        self._others = OtherReaders("")
         self._address: tuple[str, int] | None = None
         self._client: Any
         if self._line is None:
@@ -57,52 +67,99 @@ class Client:
         else:
             framer = FramerType.SOCKET if self._line is None else FramerType.RTU
             self._client = ModbusTcpClient("", framer=framer, timeout=self._timeout, retries=0)
+        self._client.set_max_no_responses(sys.maxsize)  # Pace says when to give a connection up
 
     def open(self) -> None:
         if self._client.socket is not None:
             return
         if self._address is not None:
-            self._client.socket = socket.create_connection(self._address, max(self._timeout, 3))
+            timeout = max(self._timeout, _SHORTEST_CONNECT_TIMEOUT)
+            self._client.socket = socket.create_connection(self._address, timeout)
         elif self._line is not None:
-            self._client.socket = open_port(self._line, self._timeout)
+            self._others.close()
+            port = self._client.socket = open_port(self._line, self._timeout)
+            self._others = OtherReaders(self._line.port)
+            vars(port)["read"] = self._others.apart_from(port.read)
+        self._pace.connected(time.monotonic())
 
     def close(self) -> None:
         self._client.close()
+        self._others.close()
 
-    def read(self, unit: int, read: Read) -> Sequence[int]:
+    def read(self, unit: int, read: Read, *, retry: bool) -> Sequence[int]:
         """Raises Unusable for what the device did, and any other error for a lost link."""
-        try:
-            reply = self._ask(unit, read)
-        except (ConnectionException, ConnectionError):
-            # Many servers drop a connection that is idle between polls.
-            self.close()
-            reply = self._ask(unit, read)
-        what = f"unit {unit}, {read.table} {read.address}"
+        reply = self._ask_until_answered(unit, read, self._retries if retry else 0)
+        what = f"unit {unit}, {read.place}"
         if reply.isError():
             code = reply.exception_code
             if code in _GATEWAY_GOT_NO_REPLY:
                 raise Unanswered(f"the Modbus gateway got no reply from unit {unit}")
             meaning = f" ({_EXCEPTIONS[code]})" if code in _EXCEPTIONS else ""
-            raise (Refused if code in (2, 3) else Unusable)(f"{what}: exception {code}{meaning}")
+            error = Refused if code in _BAD_RANGE else Unusable
+            raise error(f"{what}: exception {code}{meaning}")
         is_bits = read.table in ("coil", "discrete")
         words: Sequence[int] = reply.bits[: read.size] if is_bits else reply.registers
         if reply.function_code != _FUNCTIONS[read.table][0] or len(words) != read.size:
             raise Unusable(f"{what}: the reply does not fit the request")
         return words
 
+    def _ask_until_answered(self, unit: int, read: Read, retries: int) -> Any:
+        missed = False
+        while True:
+            try:
+                reply = self._ask(unit, read)
+            except (ConnectionException, ConnectionError):
+                # Many servers drop a connection that is idle between polls.
+                self.close()
+                reply = self._ask(unit, read)
+            now = time.monotonic()
+            if reply is None:
+                missed = True
+                retries += self._pace.is_warming_up(now)
+                if self._pace.missed(unit, now) and self._is_remote:
+                    self.close()
+            else:
+                self._pace.replied(now, to_a_retry=missed)
+                if not reply.isError() or reply.exception_code not in _WORTH_A_RETRY:
+                    return reply
+                self._pace.slow_down(unit, now)
+            if retries > 0 and not self._stopping.is_set():
+                retries -= 1
+            elif reply is None:
+                raise Unanswered(self._why_silent(unit))
+            else:
+                return reply
+
     def _ask(self, unit: int, read: Read) -> Any:
+        """None if no reply comes in time."""
         self.open()
-        if self._line is not None:
-            time.sleep(max(0.002, 3.5 * 11 / self._line.baud))  # the silence between RTU frames
+        if self._stopping.wait(self._pace.next_request_at(unit) - time.monotonic()):
+            return None
+        if self._line is not None and self._address is not None:
+            self._discard_late_replies()
         ask = getattr(self._client, _FUNCTIONS[read.table][1])
         try:
             return ask(read.address, count=read.size, device_id=unit)
         except ConnectionException:
             raise
         except ModbusException:
-            # An RTU reply does not say what it answers: a late one must not meet the next request.
-            if self._line is not None:
-                time.sleep(self._timeout)
-            if self._address is not None:
-                self.close()
-            raise Unanswered(f"no reply from unit {unit} in {self._timeout:g} s") from None
+            return None
+
+    def _discard_late_replies(self) -> None:
+        """pymodbus does this for a serial port, but not for RTU over a socket."""
+        self._client.socket.setblocking(False)
+        with contextlib.suppress(BlockingIOError):
+            self._client.socket.recv(_MOST_LATE_BYTES)
+
+    @property
+    def _is_remote(self) -> bool:
+        """Opening a local port again mends nothing, and resets some boards."""
+        return self._line is None or not self._line.port.startswith("/")
+
+    def _why_silent(self, unit: int) -> str:
+        silence = f"no reply from unit {unit} in {self._timeout:g} s"
+        if self._line is not None and self._others.noticed():
+            return f"{silence}; {shared(self._line.port)}"
+        if self._line is not None and unit == 0:
+            return f"{silence}; {BROADCAST}"
+        return silence

@@ -8,7 +8,6 @@ import socket
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import serial
 
@@ -16,13 +15,18 @@ from agent.config.sources import SerialLine, SerialSource
 from agent.decode.bridge import BridgeFramer
 from agent.decode.formats import framer_for
 from agent.sources.inbox import Queue
+from agent.sources.other_readers import OtherReaders, shared
+from agent.sources.port_faults import explain as explain
 from agent.sources.worker import Worker
-from agent.text import printable
 
 LONGEST_WAIT = 0.25
 GATHER = 0.01
 """Seconds between reads of a busy port. At 921,600 baud that is a quarter of the kernel's
 buffer, and it saves waking for every few bytes."""
+ALONE_FOR = 10.0
+"""Seconds with no other reader, before a port that had one is trusted again."""
+KEEPALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
+"""Three probes, 10 s apart, after 30 s of silence: a dead server is noticed within a minute."""
 _CHUNK = 16384
 _BACKLOG = 2048
 
@@ -33,10 +37,23 @@ def start_serial(config: SerialSource, queue: Queue) -> Worker:
     def serve(worker: Worker) -> None:
         can_wait = _holds_its_bytes(config.line)
         framer = bridge or framer_for(config.format)
-        with contextlib.closing(open_port(config.line)) as port:
+        with (
+            contextlib.closing(open_port(config.line)) as port,
+            contextlib.closing(OtherReaders(config.line.port)) as others,
+        ):
             worker.report(True)
-            for chunk in read_chunks(port, worker.stopping.is_set):
-                payloads = framer.feed(chunk, time.monotonic())
+            shared_at: float | None = None
+            for chunk in _reads(port, others, worker.stopping.is_set):
+                now = time.monotonic()
+                if others.noticed():
+                    shared_at = now
+                    worker.report(False, shared(config.line.port))
+                if not chunk or (shared_at is not None and now < shared_at + ALONE_FOR):
+                    continue
+                if shared_at is not None:
+                    shared_at, framer = None, bridge or framer_for(config.format)
+                    worker.report(True)
+                payloads = framer.feed(chunk, now)
                 if bridge is not None:
                     queue.counters = bridge.counters
                 for payload in payloads:
@@ -66,50 +83,59 @@ def open_port(line: SerialLine, timeout: float | None = None) -> serial.Serial:
         timeout=timeout,
         exclusive=True,
     )
-    port.dtr = line.dtr
+    port.rts = line.dtr if line.rts is None else line.rts
+    # pyserial sets DTR before RTS, and to lower them in that order resets an ESP board.
+    port.dtr = line.dtr or not port.rts
     if keeps_backlog:
         # pyserial discards what is waiting at the opening, and a CSV heading comes just then.
         vars(port).update(reset_input_buffer=lambda: None, _reset_input_buffer=lambda: None)
     port.open()
-    if line.port.startswith("socket"):
-        _keep_alive(port.fileno())
+    if port.dtr != line.dtr:
+        with contextlib.suppress(OSError):  # not every port has the line
+            port.dtr = line.dtr
+    if not line.port.startswith("/"):
+        _keep_alive(vars(port)["_socket"])
     return port
 
 
 def read_chunks(port: serial.Serial, finished: Callable[[], bool]) -> Iterator[bytes]:
+    """Raises OSError if another program reads the port too."""
+    with contextlib.closing(OtherReaders(port.port or "")) as others:
+        for chunk in _reads(port, others, finished):
+            if others.noticed():
+                raise OSError("another program also reads it and takes some of its bytes")
+            if chunk:
+                yield chunk
+
+
+def _reads(
+    port: serial.Serial, others: OtherReaders, finished: Callable[[], bool]
+) -> Iterator[bytes]:
+    """Each waits LONGEST_WAIT at most, and may be empty."""
     poll = select.poll()
     if not port.timeout:
         poll.register(port.fileno(), select.POLLIN)
+        read = others.apart_from(lambda size: _read_ready(port.fileno(), size))
     while not finished():
         if port.timeout:
             chunk = port.read(min(port.in_waiting, _CHUNK) or 1)
+        elif ready := poll.poll(LONGEST_WAIT * 1000):
+            chunk = read(_CHUNK)
+            if not chunk and (ready[0][1] != select.POLLIN or not os.isatty(port.fileno())):
+                raise OSError(errno.EIO, "hung up")
         else:
-            chunk = port.read(_CHUNK) if poll.poll(LONGEST_WAIT * 1000) else b""
-        if chunk:
-            yield chunk
-            if len(chunk) < _BACKLOG:
-                time.sleep(GATHER)
+            chunk = b""
+        yield chunk
+        if 0 < len(chunk) < _BACKLOG:
+            time.sleep(GATHER)
 
 
-def explain(line: SerialLine, error: BaseException) -> str:
-    """Why the port cannot be read, and what to do about it."""
-    cause: Any = error.__context__ or error
-    code = cause.args[0] if cause.args and isinstance(cause.args[0], int) else 0
-    numbered = line.port.startswith(("/dev/ttyUSB", "/dev/ttyACM"))
-    if code == errno.ENOENT:
-        advice = "; a name under /dev/serial/by-id/ survives replugging" if numbered else ""
-        return f"{line.port} is not there{advice}"
-    if code in (errno.EACCES, errno.EPERM):
-        return f"no permission to open {line.port}: the user must be in its group, often dialout"
-    if code in (errno.EBUSY, errno.EAGAIN):
-        return f"{line.port} is in use by another program, such as a running driftbell"
-    if code in (errno.ENOTTY, errno.EISDIR):
-        return f"{line.port} is not a serial port"
-    if code == errno.EINVAL:
-        return f"{line.port} does not take this baud rate, parity or number of bits"
-    if code in (errno.EIO, errno.ENXIO, errno.ENODEV) or "disconnected" in str(error):
-        return f"{line.port} was {'unplugged' if line.port[0] == '/' else 'closed by the server'}"
-    return printable(f"{line.port}: {os.strerror(code) if code > 0 else cause}")
+def _read_ready(descriptor: int, size: int) -> bytes:
+    """Empty if another reader was quicker, which pyserial would take for an unplugged port."""
+    try:
+        return os.read(descriptor, size)
+    except BlockingIOError:
+        return b""
 
 
 def _is_pseudo_terminal(line: SerialLine) -> bool:
@@ -121,10 +147,9 @@ def _holds_its_bytes(line: SerialLine) -> bool:
     return _is_pseudo_terminal(line) or line.port.startswith("socket")
 
 
-def _keep_alive(descriptor: int) -> None:
+def _keep_alive(connection: socket.socket) -> None:
     """We never write, so without probes a server that lost power would look idle for ever."""
-    with socket.socket(fileno=os.dup(descriptor)) as twin:
-        twin.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        for option, value in (("TCP_KEEPIDLE", 30), ("TCP_KEEPINTVL", 10), ("TCP_KEEPCNT", 3)):
-            if hasattr(socket, option):
-                twin.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for option, value in KEEPALIVE.items():
+        if hasattr(socket, option):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)

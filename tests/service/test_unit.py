@@ -33,7 +33,7 @@ def test_nothing_hides_serial_ports_and_the_watchdog_is_on():
     settings = dict(re.findall(r"^(\w+)=(.*)", UNIT.read_text(), re.MULTILINE))
     assert not {"PrivateDevices", "ProtectClock", "DeviceAllow", "PrivateUsers"} & set(settings)
     assert {"WatchdogSec", "MemoryMax"} <= set(settings)
-    assert (settings["Type"], settings["SupplementaryGroups"]) == ("notify", "dialout")
+    assert (settings["Type"], settings["SupplementaryGroups"]) == ("notify", "dialout plugdev")
 
 
 def test_the_installer_passes_shellcheck():

@@ -1,19 +1,31 @@
+import contextlib
+import ctypes
 import os
+import select
 import socket
+import struct
+import subprocess
+import sys
 import termios
 import threading
+import time
 from types import SimpleNamespace
 
 import msgpack
 import pytest
 import serial
 import serial.rfc2217
+import serial.urlhandler.protocol_loop
 
+from agent.sources import serial_port
+from agent.streams.messages import Delivery
 from firmware_bridge.frame import encode
 from tests.sources.running import Running
 from tests.support.broker import reserve_port
 from tests.support.daemon import PtyDevice
 from tests.support.waiting import PATIENCE, wait_until
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
 
 ON_THE_WIRE = {
     "keyvalue": lambda n: b"a:%d\r\n" % n,
@@ -117,24 +129,112 @@ def test_a_socket_server_that_is_absent_and_then_hangs_up():
                 running.until_down("closed by the server")
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
-def test_an_rfc2217_server_is_given_parity_and_dtr():
-    remote = serial.serial_for_url("loop://")
+class Board(serial.urlhandler.protocol_loop.Serial):
+    """The port behind a serial server. Both its lines start on, as after opening one on Linux."""
+
+    def __init__(self):
+        self.lines = []
+        super().__init__("loop://")
+
+    def _update_dtr_state(self):
+        self.lines.append((self.dtr, self.rts))
+
+    _update_rts_state = _update_dtr_state
+
+
+def negotiate(client, board, running):
+    manager = serial.rfc2217.PortManager(board, SimpleNamespace(write=client.sendall))
+    client.setblocking(False)
+
+    def done():
+        try:
+            return list(manager.filter(client.recv(4096)))
+        except BlockingIOError:
+            return running.link.up
+
+    running.until(done)
+
+
+@contextlib.contextmanager
+def serial_server(server, running, scheme, board=None):
+    """Accepts the source's next connection, and gives it once the link is up."""
+    server.settimeout(PATIENCE)
+    with server.accept()[0] as client:
+        if scheme == "rfc2217":
+            negotiate(client, board or Board(), running)
+        running.until_up()
+        yield client
+
+
+@pytest.mark.parametrize(
+    ("keys", "lines"),
+    [
+        ("", (True, True)),
+        ("dtr = false", (False, False)),
+        ("rts = false", (True, False)),
+        ("dtr = false\nrts = true", (False, True)),
+    ],
+)
+def test_an_rfc2217_server_is_given_parity_and_lines_that_do_not_reset_an_esp(keys, lines):
+    board, holds_in_reset = Board(), (False, True)
     with socket.create_server(("127.0.0.1", 0)) as server:
-        server.settimeout(PATIENCE)
         url = f"rfc2217://127.0.0.1:{server.getsockname()[1]}"
-        keys = 'parity = "even"\ndata_bits = 7\ndtr = false'
-        with Running(config(url, keys)) as running, server.accept()[0] as client:
-            manager = serial.rfc2217.PortManager(remote, SimpleNamespace(write=client.sendall))
-            client.setblocking(False)
-
-            def negotiated():
-                try:
-                    return list(manager.filter(client.recv(4096)))
-                except BlockingIOError:
-                    return running.link.up
-
-            running.until(negotiated)
+        with (
+            Running(config(url, f'parity = "even"\ndata_bits = 7\n{keys}')) as running,
+            serial_server(server, running, "rfc2217", board) as client,
+        ):
             client.sendall(b"\na:1\n")
             assert running.until_rows(1) == [[1]]
-    assert (remote.parity, remote.bytesize, remote.dtr) == ("E", 7, False)
+    assert (board.parity, board.bytesize, board.lines[-1]) == ("E", 7, lines)
+    assert (holds_in_reset in board.lines) == (lines == holds_in_reset)
+
+
+def lose_power(connection):
+    """From now on the kernel drops each packet for this socket, with no answer."""
+    so_attach_filter, return_nothing = 26, struct.pack("HBBI", 0x06, 0, 0, 0)
+    program = ctypes.create_string_buffer(return_nothing)
+    filter_ = struct.pack("HP", 1, ctypes.addressof(program))
+    connection.setsockopt(socket.SOL_SOCKET, so_attach_filter, filter_)
+
+
+@pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
+def test_a_serial_server_that_loses_power_is_noticed_and_found_again(scheme, monkeypatch):
+    monkeypatch.setattr(serial_port, "KEEPALIVE", dict.fromkeys(serial_port.KEEPALIVE, 1))
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"{scheme}://127.0.0.1:{server.getsockname()[1]}"
+        with Running(config(url)) as running, serial_server(server, running, scheme) as dead:
+            lose_power(dead)
+            wait_until(lambda: select.select([server], [], [], 0)[0], "a new connection")
+            links = [link for share in running.inbox.drain() for link in share.links]
+            assert (links[0].up, url in links[0].reason) == (False, True)
+            running.router.feed([Delivery("in", links=links)], time.monotonic(), 0)
+            with serial_server(server, running, scheme) as client:
+                client.sendall(b"\na:1\n")
+                assert running.until_rows(1) == [[1]]
+
+
+# A reader that waits for one byte at a time, as a login console does, and so splits each line.
+OTHER_READER = """
+import os, select, sys
+port = os.open(sys.argv[1], os.O_RDONLY | os.O_NOCTTY)
+while select.select([port], [], []):
+    os.read(port, 1)
+"""
+
+
+def test_a_second_reader_is_noticed_and_the_port_is_trusted_again_after_it(device, monkeypatch):
+    monkeypatch.setattr(serial_port, "ALONE_FOR", 0.2)
+
+    def send_until(line, condition):
+        running.until(lambda: (device.write(line), condition())[1])
+
+    with Running(config(device.path, 'format = "number"')) as running:
+        send_until(b"21.7\n", lambda: len(running.rows()) > 20)
+        assert running.link.up
+        with subprocess.Popen([sys.executable, "-c", OTHER_READER, device.path]) as other:
+            try:
+                send_until(b"21.7\n", lambda: "another program also reads" in running.link.reason)
+            finally:
+                other.kill()
+        send_until(b"5\n", lambda: [5] in running.rows())
+        assert running.link.up
