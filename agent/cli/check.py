@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from agent.alarms.describe import span
+from agent.alarms.detector_input import detector_columns, has_detector
 from agent.cli.host_checks import obstacles, unusable_certificates, unworkable_streams
 from agent.cli.service_user import service_user
 from agent.config.load import ConfigError, load
@@ -49,7 +50,9 @@ def predicted_memory(config: Config) -> int:
     recorded, total = frames_before(config), 0
     for stream in config.streams.values():
         channels = len(stream.channels)
-        detector = memory_needed(channels, stream.mode is not None)
+        detector = 0
+        if has_detector(stream):
+            detector = memory_needed(len(detector_columns(stream)), stream.mode is not None)
         recorder = recorded * (1 + channels) * 8
         total += stream.most * (detector + recorder + _FOR_A_STREAM + _FOR_A_CHANNEL * channels)
     return total
@@ -95,14 +98,19 @@ def _place(source: SourceConfig) -> str:
 
 def _contents(stream: Stream) -> str:
     roles = dict.fromkeys(stream.context, " (context)") | {stream.mode or "": " (mode)"}
-    names = ", ".join(name + roles.get(name, "") for name in stream.names)
+    names = ", ".join(
+        channel.name + roles.get(channel.name, "") + " (limits)" * bool(channel.limits)
+        for channel in stream.channels
+    )
     devices = f", for each of up to {stream.max_devices} devices" if stream.wildcard else ""
-    return f"{names} from {stream.source}{devices}; learns {_learning(stream)}"
+    return f"{names} from {stream.source}{devices}; {_learning(stream)}"
 
 
 def _learning(stream: Stream) -> str:
+    if not has_detector(stream):
+        return "limits only, nothing is learned"
     if stream.history:
-        return f"from {stream.history.name}"
+        return f"learns from {stream.history.name}"
     if isinstance(stream.learn, Duration):
-        return f"for {span(stream.learn.seconds)}"
-    return f"for {stream.learn} frames"
+        return f"learns for {span(stream.learn.seconds)}"
+    return f"learns for {stream.learn} frames"

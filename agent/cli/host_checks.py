@@ -4,8 +4,9 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from agent.alarms.detector_input import has_detector
 from agent.cli.service_user import ServiceUser
-from agent.config.model import Config
+from agent.config.model import Config, Stream
 from agent.config.sources import BROADCAST, Broker, ModbusSource, MqttSource
 from agent.config.table import Problem
 from agent.mqtt.tls import TlsFileError, context_for
@@ -33,7 +34,7 @@ def unworkable_streams(config: Config) -> list[Problem]:
         source = config.sources[stream.source]
         if isinstance(source, ModbusSource) and source.line and stream.unit_id == 0:
             problems.append(Problem(f"stream.{name}.unit_id", f"{BROADCAST}: use 1 to 247"))
-        if stream.history and os.path.isfile(stream.history) and os.access(stream.history, os.R_OK):
+        if _has_history_to_try(stream):
             from agent.recordings.streams import history_problem
 
             if cause := history_problem(stream):
@@ -97,3 +98,10 @@ def _has_files_to_try(broker: Broker) -> bool:
     """A systemd credential can be read by the service alone."""
     files = [file for file in (broker.ca_file, broker.cert_file, broker.key_file) if file]
     return bool(files) and all(os.access(file, os.R_OK) for file in files)
+
+
+def _has_history_to_try(stream: Stream) -> bool:
+    """A file that is not there is only noted: it may have been cleared away after the learning."""
+    if stream.history is None or not has_detector(stream):
+        return False
+    return os.path.isfile(stream.history) and os.access(stream.history, os.R_OK)

@@ -1,7 +1,5 @@
 """MQTT topic filters."""
 
-from collections.abc import Iterable
-
 from agent.config.caps import MAX_TOPIC_BYTES
 
 STAR_IS_NO_WILDCARD = "* is no wildcard in MQTT: write + for one level and # for all the rest"
@@ -36,35 +34,3 @@ def matched_levels(pattern: str, topic: str) -> list[str] | None:
     if any(want not in ("+", level) for want, level in pairs):
         return None
     return [level for want, level in pairs if want == "+"] + rest
-
-
-def without_overlap(topics: Iterable[str]) -> list[str]:
-    """Filters that cover the same topics, and none twice: a broker may send a copy for each."""
-    distinct = list(dict.fromkeys(topics))
-    patterns: list[str] = []
-    for pattern in filter(wildcards, distinct):
-        while other := next((p for p in patterns if _cover(p, pattern)), None):
-            patterns.remove(other)
-            pattern = _cover(other, pattern)
-        patterns.append(pattern)
-    return patterns + [
-        topic
-        for topic in distinct
-        if not wildcards(topic) and all(matched_levels(p, topic) is None for p in patterns)
-    ]
-
-
-def _cover(first: str, second: str) -> str:
-    """One filter for both, if some topic matches both; otherwise ""."""
-    if (first[0] == "$") != (second[0] == "$"):
-        return ""
-    ones, others = first.split("/"), second.split("/")
-    levels: list[str] = []
-    for one, other in zip(ones, others, strict=False):
-        if "#" in (one, other):
-            return "/".join([*levels, "#"])
-        if one != other and "+" not in (one, other):
-            return ""
-        levels.append(one if one == other else "+")
-    rest = ones[len(levels) :] + others[len(levels) :]
-    return "/".join(levels + rest) if rest in ([], ["#"]) else ""

@@ -42,6 +42,11 @@ def test_it_says_how_long_a_stream_learns_and_where_state_goes(check, tmp_path, 
     assert f"state is kept in {tmp_path / 'state'}\n" in text
 
 
+def test_a_stream_of_limits_alone_learns_nothing(check):
+    text = check(STREAM.replace('["a"]', "{ a = { high = 5, detect = false } }"))[1]
+    assert "stream s: a (limits) from in; limits only, nothing is learned\n" in text
+
+
 def test_a_port_that_is_absent_is_noted(check, tmp_path):
     serial = STREAM.replace('"mqtt"', f'"serial"\nport = "{tmp_path}/tty"')
     serial = serial.replace('topic = "t"', "")

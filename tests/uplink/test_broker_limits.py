@@ -23,7 +23,7 @@ def arrived(plant):
 
 
 def warnings(publisher):
-    return " ".join(publisher._main.warnings)
+    return " ".join(publisher.health().warnings)
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_all_arrives_once_and_a_weaker_guarantee_is_told(outbox, publish, settin
         assert wait_until(lambda: heard) == [b"ack"]
         health = publisher.health()
         assert (arrived(plant), health.reason, health.protocol) == (list(range(1, 21)), "", "5")
-        assert len(publisher._main.warnings) == len(words)
+        assert len(publisher.health().warnings) == len(words)
         assert all(word in warnings(publisher) for word in words)
         assert broker.log.count("as driftbell-gw1 ") == 1
         relay.cut()
