@@ -138,6 +138,7 @@ def _capped(sentences: list[str]) -> list[str]:
 def _warnings(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus) -> list[str]:
     """What deserves a look, though the agent works."""
     warnings = [loop_status.volatile] if loop_status.volatile else []
+    warnings += [f"upstream: {warning}" for warning in uplink.warnings]
     # A wildcard has no state of its own to say this in.
     for pattern, unheard in pipeline.registry.unheard_of_wildcards():
         if len(unheard) == len(pattern.channels):
