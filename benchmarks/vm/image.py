@@ -4,13 +4,14 @@ import shutil
 import subprocess
 from pathlib import Path
 
+from benchmarks.checkout import copy_checkout
 from benchmarks.wheels import SYSTEMS, download
 
-CHECKOUT = Path(__file__).parents[2]
 PACKAGES = (
     "systemd,systemd-sysv,udev,dbus,kmod,linux-image-amd64,"
-    "python3,python3-venv,mosquitto,mosquitto-clients,iproute2"
+    "python3,python3-venv,mosquitto,mosquitto-clients,iproute2,flashrom"
 )
+"""flashrom is there for its udev rule, which gives an FTDI adapter to the group plugdev."""
 REMOTE_UNIT = """
 [Service]
 ExecStart=/usr/bin/python3 /root/remote.py
@@ -22,16 +23,14 @@ RestartSec=1
 def build(folder):
     """Returns the disk, kernel and initrd. Debian is fetched once and kept in `folder`."""
     root, disk = folder / "root", folder / "disk.img"
-    if not list(root.glob("boot/initrd.img-*")):
+    fetched = folder / "packages"
+    if not fetched.exists() or fetched.read_text() != PACKAGES:
+        shutil.rmtree(root, ignore_errors=True)
         command = ["debootstrap", "--variant=minbase", f"--include={PACKAGES}", "bookworm", root]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    download(root / "root/wheels", *SYSTEMS["Debian 12"], "x86_64", to_build=True)
-    source = root / "root/driftbell"
-    shutil.rmtree(source, ignore_errors=True)
-    for name in ("agent", "firmware_bridge", "systemd"):
-        shutil.copytree(CHECKOUT / name, source / name, ignore=shutil.ignore_patterns("*.pyc"))
-    for name in ("pyproject.toml", "README.md", "LICENSE", "config.toml"):
-        shutil.copy(CHECKOUT / name, source)
+        fetched.write_text(PACKAGES)
+    download(root / "root/wheels", *SYSTEMS["Debian 12"], "x86_64", "notify", to_build=True)
+    copy_checkout(root / "root/driftbell")
     shutil.copy(Path(__file__).with_name("remote.py"), root / "root")
     (root / "etc/systemd/system/remote.service").write_text(REMOTE_UNIT)
     # Byte-compiling all of numpy takes minutes under emulation.

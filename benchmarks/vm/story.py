@@ -6,56 +6,13 @@ import time
 
 import msgpack
 
+from benchmarks.vm.files import ACL, BROKER, CONFIG, NOTIFY_LOGIN, PLANT_UNIT, USB_STREAM, WEBHOOK
 from tests.support.waiting import wait_until
 
 INSTALL = "/root/driftbell/systemd/install.sh"
-OFFLINE_INSTALL = f"{INSTALL} --wheels /root/wheels"
+OFFLINE_INSTALL = f"{INSTALL} --wheels /root/wheels --notify"
 CONFIG_FILE = "/etc/driftbell/config.toml"
-CONFIG = """
-[agent]
-id = "gw1"
-
-[upstream]
-broker = "mqtt://localhost:1883"
-username = "gw1"
-password_credential = "plant"
-
-[source.panel]
-type = "serial"
-port = "/dev/ttyS1"
-
-[stream.pump]
-source = "panel"
-channels = ["flow"]
-learn = 300
-stale_after = "1h"
-"""
-USB_STREAM = """
-[source.adapter]
-type = "serial"
-port = "/dev/ttyUSB0"
-
-[stream.fan]
-source = "adapter"
-channels = ["flow"]
-stale_after = "1h"
-"""
-BROKER = """
-listener 1883 127.0.0.1
-password_file /etc/mosquitto/passwords
-acl_file /etc/mosquitto/acl
-"""
-ACL = "pattern write driftbell/%u/#\nuser desk\ntopic read driftbell/#\n"
-PLANT_UNIT = """
-[Unit]
-After=mosquitto.service
-[Service]
-ExecStart=mosquitto_sub -u desk -P desk -i desk -c -q 1 -t driftbell/+/alarm/+ -F %%x
-StandardOutput=append:/root/alarms
-Restart=always
-[Install]
-WantedBy=multi-user.target
-"""
+DROP_INS = "/etc/systemd/system/driftbell.service.d"
 
 
 class Story:
@@ -72,6 +29,10 @@ class Story:
             self.alarm_from_the_uart,
             self.bad_reload,
             self.reload_and_late_usb_adapter,
+            self.plugdev,
+            self.second_reader,
+            self.state_in_memory,
+            self.notification,
             self.watchdog,
             self.reboot,
             self.power_cut,
@@ -100,7 +61,7 @@ class Story:
         self.guest.write(CONFIG_FILE, CONFIG)
         self.run("umask 077 && echo secret > /etc/driftbell/plant.password")
         drop_in = "[Service]\nLoadCredential=plant:/etc/driftbell/plant.password\n"
-        self.guest.write("/etc/systemd/system/driftbell.service.d/override.conf", drop_in)
+        self.guest.write(f"{DROP_INS}/override.conf", drop_in)
         self.run("systemctl daemon-reload && systemctl start driftbell")
         self._wait(lambda: self._status()["upstream"]["up"], "the login with a credential")
         return f"status line: {self._show('StatusText')}"
@@ -141,6 +102,58 @@ class Story:
             self._feed(usb, 10, lambda: self._stream("fan").get("frames", 0) > 20)
         self._assert_unchanged(pid)
         return "the same process read a new stream from an adapter whose driver loaded later"
+
+    def plugdev(self):
+        only_dialout = "[Service]\nSupplementaryGroups=\nSupplementaryGroups=dialout\n"
+        with self.guest.plug("usb") as usb:
+            frames = self._stream("fan")["frames"]
+            self._feed(usb, 10, lambda: self._stream("fan")["frames"] > frames)
+            port = self.run("stat -c '%n %U:%G' /dev/ttyUSB0")
+            assert port == "/dev/ttyUSB0 root:plugdev", port
+            assert "cannot open" not in self.run("driftbell check")
+            self.guest.write(f"{DROP_INS}/groups.conf", only_dialout)
+            said = self.run("driftbell check | grep 'cannot open'")
+            self.run(f"rm {DROP_INS}/groups.conf")
+        assert "driftbell, cannot open" in said and said.endswith("its group, plugdev"), said
+        return f"the service read {port}; without that group, check says: {said}"
+
+    def second_reader(self):
+        def source():
+            return self._status()["source"]["adapter"]
+
+        with self.guest.plug("usb") as usb:
+            self._wait(lambda: source()["up"], "the adapter")
+            self.run(
+                "systemd-run --unit other sh -c 'while :; do cat /dev/ttyUSB0; done >/dev/null'"
+            )
+            self._feed(usb, 10, lambda: "another program" in source()["reason"])
+            reason = source()["reason"]
+            self.run("systemctl stop other")
+            self._feed(usb, 10, lambda: source()["up"])
+        return reason
+
+    def state_in_memory(self):
+        """An overlay with its upper folder in memory is what a Pi's read-only root is made of."""
+        self.run("mkdir /run/upper /run/work")
+        layers = "lowerdir=/usr,upperdir=/run/upper,workdir=/run/work"
+        self.run(f"mount -t overlay -o {layers} overlay /mnt")
+        self.guest.write(
+            "/root/overlay.toml", CONFIG.replace("[agent]", '[agent]\nstate_dir = "/mnt"')
+        )
+        said = self.run("driftbell check -c /root/overlay.toml | grep Warning && umount /mnt")
+        assert "is on an overlay" in said and self._status()["warnings"] == []
+        return said
+
+    def notification(self):
+        self.guest.write("/root/webhook.py", WEBHOOK)
+        self.run("systemd-run --unit webhook python3 /root/webhook.py")
+        self.guest.write("/etc/driftbell/notify.urls", "json://127.0.0.1:8000\n")
+        self.guest.write("/etc/systemd/system/driftbell-notify.service.d/login.conf", NOTIFY_LOGIN)
+        self.run("systemctl daemon-reload && systemctl start driftbell-notify")
+        self._wait(lambda: "listening" in self.run("journalctl -u driftbell-notify"), "its login")
+        self.run("driftbell test fan")
+        self._wait(lambda: "fan" in self.guest.attempt("cat /root/posted")[1], "the webhook's call")
+        return self.run("systemctl stop driftbell-notify webhook && head -n 1 /root/posted")
 
     def watchdog(self):
         pid, began = self._show("MainPID"), time.monotonic()

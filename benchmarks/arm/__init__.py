@@ -1,0 +1,1 @@
+"""The install and the tests on ARM, under qemu-user."""
