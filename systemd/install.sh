@@ -201,6 +201,6 @@ while [ $# -gt 0 ]; do
 done
 [ -z "$purge" ] || [ -n "$uninstall" ] || fail "--purge goes with --uninstall" 2
 [ "$(id -u)" = 0 ] || fail "this needs root: run it with sudo"
-systemd_runs || systemd-detect-virt --quiet --chroot 2>/dev/null ||
+systemd_runs || { command -v systemctl >/dev/null && ischroot; } ||
     fail "this machine does not run systemd"
 if [ -n "$uninstall" ]; then uninstall_service; else install_service; fi
