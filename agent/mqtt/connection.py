@@ -2,8 +2,6 @@
 
 import contextlib
 import logging
-import select
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +9,7 @@ from typing import Any
 
 from agent.config.sources import Broker
 from agent.mqtt import reasons
-from agent.mqtt.answers import UNSUPPORTED_VERSION, Reason
+from agent.mqtt.answers import Reason
 from agent.mqtt.copies import Copies
 from agent.mqtt.limits import Limits
 from agent.mqtt.packets import MAX_PACKET
@@ -19,11 +17,13 @@ from agent.mqtt.retry import Retry
 from agent.mqtt.session import ANSWER_TIMEOUT, Ended, Session, Will
 from agent.mqtt.subscriptions import Subscriptions
 from agent.mqtt.tls import TlsFileError
+from agent.mqtt.waker import Waker
 from agent.text import printable
 
 log = logging.getLogger(__name__)
 
 GATHER_FOR = 0.005
+"""Seconds between reads of a busy feed: the most that this adds to an alarm's delay."""
 
 
 def _ignore(*_: object) -> None:
@@ -48,8 +48,8 @@ class Connection:
     on_denied(reason): a subscription was refused, or with "" granted. Without it a refusal counts
         as link down, though the other topics still arrive. Either way it is asked for again.
     on_answer(packet_id, reason): the broker's answer to `publish`.
-    on_hang_up(): the broker ended the connection, and no subscription can be the
-        cause. Returns the topic of a publish that may be, or "".
+    on_hang_up(): the broker ended the connection, and no subscription is the likely cause.
+        Returns the topic of a publish that may be, or "".
     on_turn(): while connected, after `wake`, after any input, and when the time that it last
         returned (monotonic, or None) has come.
     """
@@ -92,8 +92,7 @@ class Connection:
         self._published: set[int] = set()
         self._answered_at = self._heard_at = 0.0
         self._stopping = self._leave_will = False
-        self._woken, self._waker = socket.socketpair()
-        self._waker.setblocking(False)
+        self._waker = Waker()
         self._thread = threading.Thread(target=self._run, name=f"mqtt {client_id}", daemon=True)
 
     def start(self) -> None:
@@ -108,8 +107,7 @@ class Connection:
 
     def wake(self) -> None:
         """Ask for a call of on_turn, from any thread."""
-        with contextlib.suppress(OSError):  # full or closed: awake already, or stopped
-            self._waker.send(b".")
+        self._waker.wake()
 
     @property
     def room(self) -> int:
@@ -145,11 +143,11 @@ class Connection:
 
     def _run(self) -> None:
         retry = Retry()
-        with self._woken, self._waker:
+        with contextlib.closing(self._waker):
             while not self._stopping:
                 resume = time.monotonic() + self._attempt(retry)
                 while not self._stopping and (left := resume - time.monotonic()) > 0:
-                    self._wait(None, left)
+                    self._waker.wait(None, left)
 
     def _attempt(self, retry: Retry) -> float:
         """Connect and serve until the connection ends. Returns how long to wait after it."""
@@ -165,18 +163,11 @@ class Connection:
         self._take_answers(session)
         self._session = None
         session.close(politely=not reason and not self._leave_will)
-        refused = session.connack is not None and session.connack.code == UNSUPPORTED_VERSION
-        if session.version5 and session.opened and (refused or session.connack is None):
-            retry.fall_back(refused)
-            return 0.0
-        if session.connack is not None and retry.weaken_will(session.connack.code):
+        if retry.adapt(session):
             return 0.0
         if not session.accepted:
             self._report(False, reason)
             return retry.after_failure()
-        if retry.probing:
-            retry.after_probe()
-            return 0.0
         suspect = self._find_suspect(session) if session.hung_up else ""
         delay = retry.after_connection(time.monotonic() - began, explained=bool(suspect))
         if suspect:
@@ -215,7 +206,7 @@ class Connection:
             timeout = session.keepalive / 10
             if due is not None:
                 timeout = min(timeout, max(0.0, due - time.monotonic()))
-            if self._wait(session, timeout) and self._receive(session) and session.caught_up:
+            if self._waker.wait(session, timeout) and self._receive(session) and session.caught_up:
                 # Waking costs more than a message does, so a busy feed is read in batches.
                 time.sleep(GATHER_FOR)
 
@@ -229,17 +220,6 @@ class Connection:
         self._subscriptions.ask(session, time.monotonic(), quiet=not self._published)
         due: float | None = self._call(self._on_turn)
         return due
-
-    def _wait(self, session: Session | None, timeout: float) -> bool:
-        """Whether the session has something to read."""
-        poll = select.poll()
-        poll.register(self._woken, select.POLLIN)
-        if session is not None:
-            poll.register(session, select.POLLIN | select.POLLOUT * session.client.want_write())
-        ready = dict(poll.poll(timeout * 1000))
-        if ready.pop(self._woken.fileno(), 0):
-            self._woken.recv(4096)
-        return bool(ready)
 
     def _receive(self, session: Session) -> bool:
         """Whether messages are coming thick and fast, with none waiting to be acknowledged."""

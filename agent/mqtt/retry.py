@@ -1,7 +1,8 @@
 """How to try the broker next, and when."""
 
-from agent.mqtt.answers import NO_RETAIN, NO_SUCH_QOS
+from agent.mqtt.answers import NO_RETAIN, NO_SUCH_QOS, UNSUPPORTED_VERSION
 from agent.mqtt.limits import Limits
+from agent.mqtt.session import Session
 
 FIRST_DELAY, LONGEST_DELAY = 0.1, 5.0
 STEADY_AFTER = 30.0
@@ -30,21 +31,20 @@ class Retry:
         """The broker is there at every try, yet drops each connection soon after."""
         return self._flaps >= FLAPS_TO_NAME
 
-    def fall_back(self, refused: bool) -> None:
-        """MQTT 5 was refused outright, or met with silence."""
-        self.version5, self.probing = False, not (refused or self._probed)
-
-    def weaken_will(self, refusal: int) -> bool:
-        """Whether the refusal asks for a plainer will than the one that was just tried."""
-        before = self.limits
-        if refusal == NO_RETAIN:
-            self.limits = before._replace(retain=False)
-        elif refusal == NO_SUCH_QOS:
-            self.limits = before._replace(qos=0)
-        return self.limits != before
-
-    def after_probe(self) -> None:
-        self.version5, self.probing, self._probed = True, False, True
+    def adapt(self, ended: Session) -> bool:
+        """Whether the way that a session ended calls for another kind of try, at once."""
+        code, limits = ended.connack and ended.connack.code, self.limits
+        if ended.version5 and ended.opened and code in (None, UNSUPPORTED_VERSION):
+            self.version5, self.probing = False, code is None and not self._probed
+        elif code == NO_RETAIN and limits.retain:
+            self.limits = limits._replace(retain=False)
+        elif code == NO_SUCH_QOS and limits.qos:
+            self.limits = limits._replace(qos=0)
+        elif ended.accepted and self.probing:
+            self.version5, self.probing, self._probed = True, False, True
+        else:
+            return False
+        return True
 
     def after_failure(self) -> float:
         self._flaps = 0

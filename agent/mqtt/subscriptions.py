@@ -16,7 +16,7 @@ _PACKET_OVERHEAD, _FILTER_OVERHEAD = 8, 3
 
 class Subscriptions:
     def __init__(self, wanted: Mapping[str, int], retain_as_published: bool) -> None:
-        self.wanted = dict(wanted)
+        self._wanted = dict(wanted)
         """The QoS of each filter."""
         self.asked: dict[int, list[str]] = {}
         """The unanswered packets, by id."""
@@ -24,6 +24,7 @@ class Subscriptions:
         """None where the broker hangs up in place of an answer."""
         self._retain_as_published = retain_as_published
         self._waiting: deque[str] = deque()
+        self._untried = set(wanted)
         self._ask_again_at = 0.0
         self._hang_ups = HangUps(RARELY)
 
@@ -34,7 +35,7 @@ class Subscriptions:
     def restart(self, now: float) -> None:
         self.asked.clear()
         self.denied = dict.fromkeys(sorted(self._hang_ups.denied))
-        self._waiting = deque(topic for topic in self.wanted if topic not in self.denied)
+        self._waiting = deque(topic for topic in self._wanted if topic not in self.denied)
         self._ask_again_at = now
 
     def ask(self, session: Session, now: float, *, quiet: bool) -> None:
@@ -46,11 +47,12 @@ class Subscriptions:
         most_unanswered = 1 if self._hang_ups.suspects else MOST_UNANSWERED_PACKETS
         while self._waiting and len(self.asked) < most_unanswered:
             batch = self._next_batch(session.limits.packet_size)
-            filters = {topic: self.wanted[topic] for topic in batch}
+            filters = {topic: self._wanted[topic] for topic in batch}
             self.asked[session.subscribe(filters, self._retain_as_published)] = batch
 
     def answered(self, answer: Answer, now: float) -> None:
         for topic, reason in zip(self.asked.pop(answer.packet_id), answer.reasons, strict=False):
+            self._untried.discard(topic)
             self._hang_ups.answered(topic)
             if reason.failed:
                 self.denied[topic], self._ask_again_at = reason, now + ASK_AGAIN_AFTER
@@ -58,10 +60,10 @@ class Subscriptions:
                 self.denied.pop(topic, None)
 
     def hung_up(self, now: float) -> list[str]:
-        """Gives the filters that may have caused it."""
+        """Gives the filters that are likely to have caused it: those never yet answered."""
         unanswered = [topic for batch in self.asked.values() for topic in batch]
         self._hang_ups.note(unanswered, now)
-        return unanswered
+        return [topic for topic in unanswered if topic in self._untried]
 
     def _next_batch(self, packet_size: int) -> list[str]:
         batch: list[str] = []

@@ -159,10 +159,8 @@ class Admission:
         return any(topic in self._hang_ups_of(topic, alarm).suspects for alarm in (True, False))
 
     def _is_paused(self, topic: str, alarm: bool, now: float) -> bool:
-        if (
-            topic in self._taken
-            or now >= (hang_ups := self._hang_ups_of(topic, alarm)).paused_until
-        ):
+        hang_ups = self._hang_ups_of(topic, alarm)
+        if topic in self._taken or now >= hang_ups.paused_until:
             return False
         return topic in hang_ups.denied or len(hang_ups.denied) >= DENIALS_TO_GIVE_UP
 

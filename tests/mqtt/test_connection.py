@@ -109,9 +109,11 @@ def test_a_stalled_connection_is_noticed_and_replaced(broker, connect):
         assert str(relay.port) in probe.wait_up(2).wait_reason("has stopped answering")
 
 
-def test_two_clients_with_one_id_are_told_so(broker, connect):
-    first = connect(broker.port, client_id="twin").wait_up()
-    connect(broker.port, client_id="twin")
+@pytest.mark.parametrize("topics", [0, 3000])
+def test_two_clients_with_one_id_are_told_so(broker, connect, topics):
+    options = {"client_id": "twin", "subscriptions": [f"t/{number}" for number in range(topics)]}
+    first = connect(broker.port, **options).wait_up()
+    connect(broker.port, **options)
     assert "the same id, 'twin'" in first.wait_reason("another client")
 
 

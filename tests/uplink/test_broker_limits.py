@@ -10,7 +10,9 @@ from agent.alarms.describe import describe
 from agent.uplink import events, retained
 from agent.uplink.shorten import shortened
 from tests.support.broker import Mosquitto
+from tests.support.daemon import Daemon
 from tests.support.messages import alarm, state
+from tests.support.pump import FAULT, Pump, mqtt_toml
 from tests.support.relay import Relay
 from tests.support.waiting import wait_until
 
@@ -124,3 +126,19 @@ def test_a_denied_json_copy_holds_up_no_alarm(outbox, publish):
         wait_until(lambda: 3 in arrived(plant) and not outbox.pending)
         assert arrived(plant) == [1, 2, 3]
         assert f"denied publishing to {GW}json/alarm/pump" in publisher.health().reason
+
+
+def test_the_daemon_delivers_through_every_limit_at_once_and_status_says_so(tmp_path):
+    limits = "max_qos 0\nretain_available false\nmax_packet_size 300\nmax_keepalive 10"
+    with (
+        Mosquitto(settings=limits) as broker,
+        Daemon(tmp_path, mqtt_toml(broker.port, "pump"), broker.port) as daemon,
+    ):
+        plant = broker.client("driftbell/#")
+        daemon.wait_links()
+        for flow, temp in [*Pump().rows(400), *Pump(1).rows(30, FAULT)]:
+            plant.publish("plant/pump", json.dumps({"flow": flow, "temp": temp}), qos=0)
+        plant.wait_for(GW + "alarm/pump", kind="raised", cause="change")
+        plant.wait_for(GW + "status", health="alarm")
+        said = daemon.cli("status").stdout
+        assert all(words in said for words in ("only QoS 0", "retains nothing", "limits the size"))
