@@ -113,6 +113,8 @@ class Session:
     @property
     def unsent_bytes(self) -> int:
         """What the kernel holds that the broker's machine has not confirmed yet."""
+        if self.fileno() < 0:  # paho closes the socket when a write fails
+            return 0
         count = fcntl.ioctl(self.fileno(), termios.TIOCOUTQ, bytes(4))
         return int.from_bytes(count, sys.byteorder)
 

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Sequence
+from math import nan
 from typing import NamedTuple
 
 from agent.config.model import Channel
@@ -55,7 +56,7 @@ class Read(NamedTuple):
             return float(number)
         exponent = _unpack([words[register.scale_address - self.address]], "int16", register)
         if number == _NO_VALUE.get(register.type) or exponent == _NO_VALUE["int16"]:
-            return Unusable("the device says that it has no value")
+            return nan  # and not Unusable, so that for a stream that `sleeps` it is silence
         if exponent not in _EXPONENTS:
             return Unusable(f"its scale register holds {exponent}, which is not from -10 to 10")
         # Dividing gives exactly 230.1 for 2301, where multiplying by 0.1 would not.

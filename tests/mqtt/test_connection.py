@@ -4,9 +4,11 @@ import sys
 
 import pytest
 
+from agent.config.sources import Broker
+from agent.mqtt.limits import Limits
 from agent.mqtt.packets import MAX_PACKET
 from agent.mqtt.retry import LONGEST_DELAY, Retry
-from agent.mqtt.session import Will
+from agent.mqtt.session import Session, Will
 from tests.support.broker import Mosquitto, reserve_port
 from tests.support.relay import Relay
 from tests.support.waiting import wait_until
@@ -136,6 +138,13 @@ def test_a_server_that_is_no_broker_is_a_plain_failure(broker, connect):
 def test_small_packets_are_sent_at_once(broker, connect):
     opened = connect(broker.port).wait_up().connection._session.client.socket()
     assert opened.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+def test_a_socket_that_paho_has_closed_holds_no_unsent_bytes(broker):
+    session = Session(Broker(port=broker.port), "probe", version5=True, persistent=False)
+    session.open(None, 20, Limits())
+    session.client.socket().close()
+    assert session.unsent_bytes == 0
 
 
 def test_the_delay_grows_to_a_cap_and_a_good_connection_resets_it():

@@ -127,11 +127,21 @@ def test_a_value_and_its_scale_register_come_from_one_request():
                 server.tables[3] = server.tables[3] | {83: value, 86: scale}
                 running.until(lambda watts=watts: [watts, 1] in running.rows())
             assert {row[0] for row in running.rows()} == {3100, 3400, 230.1}
-            for value, scale, why in [(0x8000, 0, "no value"), (5, 11, "holds 11")]:
+            for value, scale, why in [(0x8000, 0, "not a number"), (5, 11, "holds 11")]:
                 server.tables[3] = server.tables[3] | {83: value, 86: scale}
                 running.until(lambda why=why: why in running.router.stats("s").reason)
                 assert isnan(running.rows()[-1][0])
         assert set(server.requests) == {(3, 83, 4), (3, 200, 1)}
+
+
+def test_sunspecs_no_value_is_no_fault_of_a_device_that_sleeps():
+    with ModbusServer("tcp", holding={0: 0xFFFF, 1: 0x8000}) as server:
+        toml = config(server, "register = 0, scale_register = 1")
+        with Running(toml.replace("[stream.s]", "[stream.s]\nsleeps = true")) as running:
+            running.until(lambda: len(server.requests) > 20)
+            server.tables[3] = {0: 7, 1: 1}
+            running.until(lambda: [70] in running.rows())
+            assert running.router.stats("s").rejected == 0
 
 
 def test_a_refused_read_is_never_split_between_a_value_and_its_scale():
