@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.alarms.alarm import Alarm
-from agent.alarms.watch import DETECTED, Watch
+from agent.alarms.watch import DETECTED, Watch, stream_point
 from agent.config.model import Stream
 from agent.detect.engine import Trace
 from agent.recordings import Recording
@@ -16,6 +16,7 @@ from agent.recordings.streams import learn_from_history, stream_blocks
 from agent.replay.downsample import Outline
 
 _MOST_KEPT = 40
+_CAUSES = (*DETECTED, "limit")
 
 
 class Replay:
@@ -38,11 +39,12 @@ class Replay:
         self.outline = Outline(len(stream.channels)) if outlined else None
         self._blocks = stream_blocks(recording, stream)
         self._traces: list[Trace] = []
-        self.watch = Watch(stream.name, stream, on_trace=self._traces.append if outlined else None)
-        if stream.history is not None:
+        self.watch = stream_point(stream.name, stream, self._traces.append if outlined else None)
+        self._frames_before = 0
+        if stream.history is not None and isinstance(self.watch, Watch):
             self.watch.start_from(learn_from_history(stream, recording.notes.say, lambda: None))
             self.watch.reconcile(0)
-        self._frames_before = self.watch.detector.frames
+            self._frames_before = self.watch.detector.frames
 
     def run(self) -> Iterator[list[Alarm]]:
         """The alarms of each block of rows; mostly none."""
@@ -55,7 +57,8 @@ class Replay:
             alarms = [self._renumbered(alarm) for alarm in found]
             in_alarm = self._tally(alarms, len(rows))
             if self.outline is not None:
-                self.outline.add(times_ms, rows, self._traces, in_alarm)
+                traces = self._traces or [_without_detector(len(rows))]
+                self.outline.add(times_ms, rows, traces, in_alarm)
                 self._traces.clear()
             if not self.frames:
                 self.first_ms = int(times_ms[0])
@@ -70,7 +73,7 @@ class Replay:
         return replace(alarm, event=replace(alarm.event, frame=frame, onset=onset))
 
     def _tally(self, alarms: list[Alarm], count: int) -> NDArray[np.bool_]:
-        in_alarm = np.tile([cause in self.standing for cause in DETECTED], (count, 1))
+        in_alarm = np.tile([cause in self.standing for cause in _CAUSES], (count, 1))
         for alarm in alarms:
             event = alarm.event
             self.named |= dict.fromkeys(event.channels)
@@ -83,6 +86,12 @@ class Replay:
             elif event.kind != "updated":
                 self.standing.discard(event.cause)
             row = max(0, event.frame - self.frames)
-            in_alarm[row:, DETECTED.index(event.cause)] = event.cause in self.standing
+            in_alarm[row:, _CAUSES.index(event.cause)] = event.cause in self.standing
         self.frames_in_alarm += int(in_alarm.any(axis=1).sum())
-        return in_alarm
+        in_alarm[:, DETECTED.index("change")] |= in_alarm[:, -1]  # a picture shades both alike
+        return in_alarm[:, :-1]
+
+
+def _without_detector(frames: int) -> Trace:
+    """No p-values and no evidence, but a threshold, since a frame without one is learning."""
+    return replace(Trace.blank(frames), threshold=np.ones(frames))
