@@ -2,7 +2,7 @@
 
 import json
 
-from tests.support.pump import FAULT, mqtt_toml
+from tests.support.pump import FAULT, MQTT_TOML, mqtt_toml
 from tests.support.waiting import wait_until
 
 
@@ -42,3 +42,14 @@ def test_a_reload_turns_trends_on_and_they_cover_every_frame(start, broker, plan
     assert wait_until(lambda: plant.payloads("driftbell/gw1/json/trend/pump"))
     sent = next(m for m in plant.messages if m.topic == "driftbell/gw1/trend/pump")
     assert sent.qos == 0
+
+
+def test_a_stream_with_limits_alone_has_both_when_the_clock_raises_its_alarm(start, broker, plant):
+    stream = '[stream.freezer]\nsource = "local"\ntopic = "plant/freezer"\n'
+    channels = 'channels.temp = { high = -15, delay = "500ms", detect = false }'
+    start(MQTT_TOML.format(port=broker.port) + stream + channels, upstream='trends = "1s"')
+    for temp in (-19, -12.5):
+        plant.publish("plant/freezer", json.dumps({"temp": temp}))
+    frames = plant.wait_for("driftbell/gw1/frames/freezer", cause="limit")
+    assert (frames["rows"], frames["band_hi"]) == ([[-19], [-12.5]], [None])
+    plant.wait_for("driftbell/gw1/trend/freezer", hi=[-12.5])
