@@ -1,0 +1,1 @@
+"""A real Home Assistant, behind a mosquitto bridge from a real gateway."""
