@@ -188,7 +188,11 @@ class Pipeline:
         unheard, excursions = watch.unheard, watch.limits.revision
         detected = [*map(life.standing.get, DETECTED)]
         self.curves.add(frames)
-        alarms = watch.feed(frames.times_ms, frames.rows, frames.held)
+        try:
+            alarms = watch.feed(frames.times_ms, frames.rows, frames.held)
+        except Exception as error:
+            self._recover(name, error, has_lost_alarms=life.changes != changes)
+            return
         if life.changes != changes or watch.unheard != unheard:
             self._moved(watch, alarms, frames)
         elif watch.limits.revision != excursions:
@@ -218,13 +222,16 @@ class Pipeline:
         self.event_log.commit()
         self._on_progress()
 
-    def _recover(self, name: str, error: Exception) -> None:
-        """As after a crash: go back to the record and, if it fails again, to the checkpoint."""
+    def _recover(self, name: str, error: Exception, *, has_lost_alarms: bool = False) -> None:
+        """As after a crash: go back to the record and, if it fails again, to the checkpoint.
+
+        That also finds a limit alarm again which the failing detector took with it.
+        """
         count = self.faults.get(name, (0, ""))[0] + 1
         self.faults[name] = count, f"internal error: {error!r}"
         if count == 1:
             log.error("%s: internal error; some frames are skipped", name, exc_info=error)
-        if count <= 2 and (watch := self.registry.watches.get(name)):
+        if (count <= 2 or has_lost_alarms) and (watch := self.registry.watches.get(name)):
             self.event_log.commit()
             with suppress(Exception):  # then the fault stays, and the status shows it
                 snapshot = snapshot_of(watch) if count == 1 else None

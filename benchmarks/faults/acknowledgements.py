@@ -19,16 +19,22 @@ def leak_that_reports_once(rig, rng):
     rig.leaks += 1
     rig.daemon.wait(lambda: _alarm(rig, "cellar"), "the leak's alarm")
     _acknowledge_and_kill(rig, "cellar")
+    rig.daemon.start()
 
 
 def acknowledged_change(rig, rng):
-    """The fault spreads to a second channel, which the last checkpoint may not know of."""
+    """The fault spreads to a second channel, of which the last checkpoint knows nothing."""
     rig.daemon.command("accept", "fan")
     rig.daemon.wait(lambda: rig.daemon.stream("fan")["state"] == "normal", "the fan to be learned")
-    for name in rig.fan:
-        rig.fan[name] += FAN_STEP
-        rig.daemon.wait(lambda name=name: name in _alarm(rig, "fan").get("ch", ()), "its alarm")
+    _fail(rig, "speed")
+    rig.daemon.stop()
+    checkpoint = rig.daemon.state_dir / "checkpoints/fan.ckpt"
+    before_it_spread = checkpoint.read_bytes()
+    rig.daemon.start()
+    _fail(rig, "power")
     _acknowledge_and_kill(rig, "fan")
+    checkpoint.write_bytes(before_it_spread)  # as if the kill had come before the next was written
+    rig.daemon.start()
     rig.daemon.wait_frames("fan", _FRAMES_TO_CATCH_UP)
     check_acknowledgements(rig)
     # Other faults may ruin its checkpoints, and then the alarm rightly ends.
@@ -49,7 +55,11 @@ def _acknowledge_and_kill(rig, name):
     rig.kill()
     rig.acknowledged[name] = onset
     rig.acknowledgements += 1
-    rig.daemon.start()
+
+
+def _fail(rig, channel):
+    rig.fan[channel] += FAN_STEP
+    rig.daemon.wait(lambda: channel in _alarm(rig, "fan").get("ch", ()), f"an alarm on {channel}")
 
 
 def _report_leak(rig, value):

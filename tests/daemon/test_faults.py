@@ -62,6 +62,18 @@ def test_a_bug_in_one_stream_stops_no_other_and_loses_no_alarm(tmp_path, broker,
         assert daemon.log().count("Traceback") == 1
 
 
+def test_a_limit_is_raised_though_the_detector_keeps_failing(tmp_path, broker, plant):
+    toml = mqtt_toml(broker.port, "pump").replace('["flow", "temp"]', "{ temp = { high = 60 } }")
+    breakage = patched(tmp_path, 'break_after(Watch, "feed", bool)')
+    with Daemon(tmp_path, toml, broker.port, **breakage) as daemon:
+        daemon.wait_links()
+        (tmp_path / "break").touch()
+        for count, temp in enumerate((50, 50, 50, 70), 1):
+            plant.publish("plant/pump", f'{{"temp": {temp}}}')
+            daemon.wait_frames("pump", count)
+        assert plant.wait_alarm("pump", cause="limit")["now"] == [70]
+
+
 def test_the_watchdog_is_fed_only_while_frames_get_through(tmp_path, broker, plant, pump):
     with breakable(tmp_path, broker, 'break_after(Router, "feed", bool)') as daemon:
         daemon.wait_links()
