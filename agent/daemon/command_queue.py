@@ -72,9 +72,9 @@ class CommandQueue:
             else:
                 point = _find(pipeline, command.stream)
                 pipeline.obey(point, command)
-                outcome = _outcome(command.verb, point, pipeline.registry.find(point.name) is None)
-                log.info("%s (from %s)", outcome, origin)
-                answer = commands.reply(fields, True, outcome) | {"state": point.life.state}
+                done = outcome(command.verb, point, pipeline.registry.find(point.name) is None)
+                log.info("%s (from %s)", done, origin)
+                answer = commands.reply(fields, True, done) | {"state": point.life.state}
                 if command.verb == "test":
                     answer["seq"] = pipeline.event_log.seq
         except Refused as refusal:
@@ -94,7 +94,8 @@ def _find(pipeline: Pipeline, name: str) -> Point:
     raise Refused(f'there is no stream or source "{printable(name, 80)}"; there are: {offered}')
 
 
-def _outcome(verb: str, point: Point, is_gone: bool) -> str:
+def outcome(verb: str, point: Point, is_gone: bool) -> str:
+    """What a command has done, in words."""
     if is_gone:
         return f"{point.name} is taken as gone for good, and is forgotten"
     if verb == "accept":
