@@ -19,7 +19,7 @@ _VALUE_WORDS = frozenset(
 _BESIDE_VALUE = frozenset(("var", "tag", "raw", "sensor", "process", "measured", "float", "real"))
 _SENSOR_WORDS = frozenset(
     ("sensor", "device", "entity", "tag", "tagname", "topic", "field", "metric", "channel")
-) | {"measurement", "variable", "var", "parameter", "series", "signal", "point", "datapoint"}
+) | {"measurement", "variable", "var", "parameter", "series", "datapoint"}
 _SENSOR_WORDS |= {"item", "meter", "statistic", "metadata", "messstelle", "kanal", "datenpunkt"}
 ID_WORDS = frozenset(("id", "index", "no", "nr", "number", "address", "serial"))
 NAME_WORDS = ID_WORDS | {"name", "path", "key", "friendly", "data"}

@@ -36,6 +36,8 @@ _LONGEST_TURN = 20
 
 
 class Layout:
+    """`keys` are the columns that tell sensors apart; none where each row is a whole frame."""
+
     def __init__(self, table: Table, options: Options, notes: Notes) -> None:
         names = table.names
         kinds = [kind_of_column(cells) for cells in table.sample]
@@ -49,26 +51,14 @@ class Layout:
         self.rows = RowFilter(table, self.clock, numeric, options.match)
         others = [at for at in range(len(names)) if at not in self.clock.columns]
         self.qualifiers = Qualifiers(table, {at: kinds[at] for at in others})
-        self._reasons = self.qualifiers.reasons | _bookkeeping(names, bool(general))
-        free = [at for at in others if at not in self._reasons and at not in self.rows.match]
-        self.keys: list[int]
-        """The columns that tell sensors apart. Empty where each row is a whole frame."""
-        if options.sensor is None:
-            is_newest_first = self.order is Order.NEWEST_FIRST
-            ahead = self.rows.look_ahead()
-            self.keys, only = sensor_columns(table, kinds, free, ahead, is_newest_first)
-        else:
-            self.keys, only = [require_column(names, name) for name in options.sensor], []
-        self._reasons |= dict.fromkeys([*only, *self.rows.match], "names")
+        self._reasons = self.qualifiers.reasons | dict.fromkeys(self.rows.match, "names")
+        self.keys, only = self._naming_columns(table, kinds, others, options.sensor)
+        self._reasons |= _bookkeeping(names, bool(general)) | dict.fromkeys(only, "names")
+        places = [at for at in others if at not in (*self._reasons, *self.keys)]
+        values = {at: marks[at] for at in places if kinds[at] not in TIMES}
+        self.has_one_value_a_row = len(values) == 1
         if self.keys:
-            if self.clock.read is None:
-                _require_turns(table, self.keys)
-            values = {at: marks[at] for at in free if at not in (*self.keys, *only)}
-            values = {at: mark for at, mark in values.items() if kinds[at] not in TIMES}
-            self.has_one_value_a_row = len(values) == 1
-            ahead = self.rows.look_ahead()
-            self.columns = columns_of_sensors(ahead, names, self.keys, values, self.qualifiers)
-            self._tell_of_sensors(names, notes)
+            self.columns = self._sensors(table, values, notes)
         else:
             sensor = aliases_of(table.sample[at][0].strip() for at in only)
             self.columns = [
@@ -97,13 +87,26 @@ class Layout:
         spelling = Spelling(mark, usual_unit(sample))
         return Column(table.names[at], at, kind, spelling, sample, aliases=aliases)
 
-    def _tell_of_sensors(self, names: Sequence[str], notes: Notes) -> None:
-        keys = " with ".join(names[at] for at in self.keys)
-        count = len({column.sensor for column in self.columns})
+    def _naming_columns(
+        self, table: Table, kinds: list[Kind], columns: list[int], chosen: Sequence[str] | None
+    ) -> tuple[list[int], list[int]]:
+        if chosen is not None:
+            return [require_column(table.names, name) for name in chosen], []
+        free = [at for at in columns if at not in self._reasons]
+        is_newest_first = self.order is Order.NEWEST_FIRST
+        return sensor_columns(table, kinds, free, self.rows.look_ahead(), is_newest_first)
+
+    def _sensors(self, table: Table, values: dict[int, str], notes: Notes) -> list[Column]:
+        if self.clock.read is None:
+            _require_turns(table, self.keys)
+        ahead = self.rows.look_ahead()
+        columns = columns_of_sensors(ahead, table.names, self.keys, values, self.qualifiers)
+        keys = " with ".join(table.names[at] for at in self.keys)
         notes.say(
-            f"{keys} names {count:,} sensors, and each is read apart; if each row is a whole "
-            "frame, give --sensor none"
+            f"{keys} names {len({column.sensor for column in columns}):,} sensors, and each is "
+            "read apart; if each row is a whole frame, give --sensor none"
         )
+        return columns
 
 
 def _require_turns(table: Table, keys: Sequence[int]) -> None:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from decimal import Decimal
 from math import isnan, nan
 
 import numpy as np
@@ -13,7 +12,7 @@ from agent.decode.numbers import is_reading, to_number
 from agent.detect.arrays import Floats
 from agent.recordings.digits import read_plain
 from agent.recordings.packed import picked
-from agent.recordings.units import factor
+from agent.recordings.units import in_unit
 
 _LONGEST = 64
 _TO_ASCII = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)} | {
@@ -47,23 +46,20 @@ class Spelling:
     unit: str = ""
 
     def read(self, cell: str) -> float:
-        """In the column's unit. NaN for a unit that no factor joins to it, such as °F among °C."""
+        """In the column's unit. NaN for a unit of another quantity, such as kWh among kW."""
         if self.decimal == "." and cell[-1:].isdigit() and (number := to_number(cell)) == number:
             return number
         parts = _split(cell)
         if parts is None:
             return nan if any(map(str.isdigit, cell)) else to_number(cell)
         marks = _possible_marks(parts)
-        size = factor(parts["unit"] or self.unit, self.unit)
-        if not marks or size is None:
+        if not marks:
             return nan
         mark = self.decimal if self.decimal in marks else marks
         digits = "".join(c for c in parts["digits"] if c.isdigit() or c == mark)
         number = to_number(digits.replace(",", ".") + (parts["exponent"] or ""))
-        if size != 1 and number == number:
-            # By way of its digits, so that 1.42 kW is exactly 1420 W.
-            number = to_number(float(Decimal(repr(number)) * size.numerator / size.denominator))
-        return -number if parts["sign"] == "-" or parts["after"] else number
+        number = -number if parts["sign"] == "-" or parts["after"] else number
+        return to_number(in_unit(number, parts["unit"] or self.unit, self.unit))
 
     def read_many(self, cells: Sequence[str]) -> Floats:
         """What `read` gives for each cell, and much faster."""

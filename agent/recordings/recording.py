@@ -24,7 +24,7 @@ from agent.recordings.text import Text
 from agent.recordings.values import Column, ValueReader
 from agent.text import printable
 
-# The detector's working memory grows with a block, and its speed no longer does.
+# The detector's working memory grows with the block that it is given.
 _BLOCK_ROWS = 4096
 _Frames = tuple[Floats, Floats, Mask | None]
 

@@ -16,10 +16,10 @@ from agent.recordings.scratch import Scratch
 Records = NDArray[Any]
 """With the fields `key` and `tie`, by which they are sorted, and any others."""
 
-# At worst a page of each run overlaps, which is a 256th of all the records.
+# At worst a page of each run overlaps, which is a 64th of all the records.
 _RUN_BYTES = 2**21
-_PAGES_A_RUN = 256
-_PAGES_A_STEP = 32
+_PAGES_A_RUN = 64
+_PAGES_A_STEP = 8
 
 
 def in_order(pieces: Iterable[Records], on_share: Callable[[float], object]) -> Iterator[Records]:

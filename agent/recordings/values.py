@@ -10,19 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.config.model import Channel
-from agent.decode.numbers import to_mode
+from agent.decode.numbers import to_mode, to_number
 from agent.detect.arrays import Floats
 from agent.recordings.cells import Kind
 from agent.recordings.digits import read_plain
 from agent.recordings.model import Ints, RecordingError
 from agent.recordings.notes import Notes
 from agent.recordings.numbers import Spelling, is_missing, unit_of
-from agent.recordings.units import factor, is_multiplier, is_unit
+from agent.recordings.units import in_unit, is_multiplier, is_unit
 from agent.streams.channels import Converter
 
 # Grafana also writes 1.2 K for 1,200, which shows only once there is a 950 beside it.
 _KELVIN = "K"
-_LARGEST = 1e250  # so that no factor makes a value infinite
 
 SensorKey = tuple[str, ...]
 """What the columns that name a sensor hold in its rows."""
@@ -58,13 +57,13 @@ class ValueReader:
         self._is_mode = is_mode
         self._notes = notes
         self._converter = Converter(channel, is_mode=False)
-        self._spelling, self._factor = column.spelling, 1.0
+        self._spelling, self._other_unit = column.spelling, ""
         usual, wanted = column.spelling.unit, "" if is_mode else channel.unit
         if not usual and not is_multiplier(wanted):
             self._spelling = Spelling(column.spelling.decimal, wanted)
         elif usual and wanted and usual != wanted:
-            if size := factor(usual, wanted):
-                self._factor = float(size)
+            if in_unit(1, usual, wanted) is not None:
+                self._other_unit = wanted
                 notes.say(f"{column.name} is converted from {usual} to {wanted}")
             elif is_unit(usual) and is_unit(wanted):
                 raise RecordingError(
@@ -88,9 +87,11 @@ class ValueReader:
                 self._notes.count(f"cells of {self.column.name} {what}", lines[at], cells[at])
                 if usual == _KELVIN and unit_of(cells[at]) == "":
                     values[at] /= 1000
-        if self._factor == 1:
-            return values
-        return np.where(abs(values) < _LARGEST, values, nan) * self._factor
+        if self._other_unit:
+            return np.array(
+                [to_number(in_unit(v, unit, self._other_unit)) for v in values.tolist()]
+            )
+        return values
 
     def convert(self, values: Floats, times_ms: Floats, lines: Ints) -> Floats:
         """The channel's error values, counter, scale, offset and valid range."""

@@ -81,4 +81,4 @@ def test_sorting_by_way_of_a_file_holds_only_a_little_at_a_time(monkeypatch, key
     records["key"], records["tie"] = keys, np.arange(len(keys))
     pieces = list(sorting.in_order(np.array_split(records, 100), lambda share: None))
     assert np.concatenate(pieces)["tie"].tolist() == np.argsort(keys, kind="stable").tolist()
-    assert max(map(len, pieces)) < 1000
+    assert max(map(len, pieces)) < len(keys) / 20

@@ -3,9 +3,11 @@
 import gzip
 import json
 import os
+import re
 import threading
 from datetime import UTC, datetime, timedelta
 from math import nan
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +17,7 @@ from agent.recordings import RecordingError, open_recording, scratch, sorting
 START = datetime(2026, 3, 14)
 START_MS = round(START.replace(tzinfo=UTC).timestamp() * 1000)
 # More rows of one sensor than the format is judged by.
-COUNT = 1100
+COUNT = 1010
 VALUES = np.round(np.random.default_rng(0).normal([11, 66], 1, (COUNT, 2)), 1)
 GROUPED = [(n, sensor) for sensor in (0, 1) for n in range(COUNT)]
 ORDERS = {
@@ -40,6 +42,7 @@ EXPORTS = {
     ),
     "influxdb fields": (INFLUX, ",,{n}," + QUERY + ",{t:%FT%TZ},{value},{name},air,a", None),
     "influxdb tags": (INFLUX, ",,{n}," + QUERY + ",{t:%FT%TZ},{value},c,air,{n}", ["0", "1"]),
+    "influxdb untagged": (",result,table,_time,_value", ",,{n},{t:%FT%TZ},{value}", ["0", "1"]),
     "influxdb 1": ("name,tags,time,value", "{name},,{unix}000000000,{value}", None),
     "grafana": ("sep=;\nSeries;Time;Value", '"{name}";{t:%FT%T}+00:00;{value}', None),
     "wincc": (
@@ -242,7 +245,7 @@ def test_the_flag_overrules_the_guess_and_a_note_points_to_it(read):
 
 def test_a_unit_column_scales_its_value_unless_it_names_a_machine(read):
     header = "time,tag,value,unit"
-    rows = (0, "p", 900, "W"), (0, "t", 20, "deg C"), (1, "p", 1.42, "kW"), (1, "t", 68, "deg F")
+    rows = (0, "p", 900, "W"), (0, "t", 20, "deg C"), (1, "p", 1.42, "kW"), (1, "t", 68, "knots")
     found = read(table(*rows, header=header))
     np.testing.assert_array_equal(found.rows, [[900, 20], [1420, nan]])
     assert "whose unit is not degC" in found.notes
@@ -296,3 +299,13 @@ def test_a_full_disk_is_named(read, monkeypatch):
     monkeypatch.setattr(scratch.tempfile, "SpooledTemporaryFile", full)
     with pytest.raises(RecordingError, match=r"No space left on device\): set TMPDIR"):
         read(export("home assistant"))
+
+
+def test_the_manuals_example(read):
+    page = (Path(__file__).parents[2] / "docs/saved-files.md").read_text()
+    content, shown = re.search(r"```csv\n(.*?)```\n\n(.*?)\n\n", page, re.DOTALL).groups()
+    names, _, *rows = (
+        [c.strip("` ") for c in line.split("|")[2:-1]] for line in shown.splitlines()
+    )
+    found = read(content)
+    assert (found.names, found.rows) == (names, [[*map(float, row)] for row in rows])

@@ -14,12 +14,11 @@ from agent.recordings.numbers import Spelling, is_missing
 from agent.recordings.packed import picked
 from agent.recordings.qualifiers import Qualifiers
 from agent.recordings.rows import Rows
-from agent.recordings.sensors.naming import MAX_SENSORS, encode, too_many_sensors
+from agent.recordings.sensors.naming import LONGEST_NAME, MAX_SENSORS, encode, too_many_sensors
 from agent.recordings.values import Column, SensorKey, usual_unit
 
 SAMPLE_CELLS = 50
 _LONGEST_SAMPLE_CELL = 80
-_LONGEST_NAME = 256
 _LAST_IN_NAME = ("_field", "field")
 _LEVEL = re.compile(r"[./\\:]")
 
@@ -69,7 +68,7 @@ def aliases_of(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(
         name[start:]
         for name in names
-        for start in (0, *(level.end() for level in _LEVEL.finditer(name[:_LONGEST_NAME])))
+        for start in (0, *(level.end() for level in _LEVEL.finditer(name[:LONGEST_NAME])))
     )
 
 
@@ -85,10 +84,10 @@ def _samples(
     for batch, _ in rows:
         qualified: dict[int, Sequence[str]] = {}
         for sensor, own_rows in rows_by_sensor(batch, keys):
-            if max(map(len, sensor)) > _LONGEST_NAME:
+            if max(map(len, sensor)) > LONGEST_NAME:
                 raise RecordingError(
                     f"line {batch.lines[own_rows[0]]} has a sensor's name of over "
-                    f"{_LONGEST_NAME} characters"
+                    f"{LONGEST_NAME} characters"
                 )
             for place in places:
                 sample = samples.get((sensor, place), [])

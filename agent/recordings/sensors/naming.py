@@ -28,9 +28,13 @@ from agent.recordings.rows import Rows
 _Cell = TypeVar("_Cell")
 
 MAX_SENSORS = 5000
+LONGEST_NAME = 256
+_MOST_CANDIDATES = 16
+"""Columns whose cells are followed through the file. Each may hold MAX_SENSORS names."""
 _PLACE_WORDS = frozenset(
     ("name", "id", "key", "path", "host", "location", "room", "site", "station", "node", "model")
 ) | {"address", "mac", "serial", "source", "asset", "machine", "probe", "zone", "type", "unit"}
+_PLACE_WORDS |= {"signal", "point"}
 _STATE_WORDS = frozenset(("mode", "state", "status", "day", "weekday", "shift", "action"))
 # In a list of readings such as SenML's, a name says what the value at that place is.
 _NAME_IN_LIST = re.compile(r"(?:^|\.)[0-9]+\.(?:b?n|name)$")
@@ -97,13 +101,14 @@ def sensor_columns(
 
     All `rows` are read, if any column could be such a one: the second sensor may start anywhere.
     """
-    hints = {column: _hint(table, kinds, columns, column) for column in columns}
-    evidence = {column: _Evidence(hint) for column, hint in hints.items() if hint is not None}
+    hints = ((_hint(table, kinds, columns, column), column) for column in columns)
+    likeliest = sorted((-hint, column) for hint, column in hints if hint is not None)
+    evidence = {at: _Evidence(_Hint(-hint)) for hint, at in likeliest[:_MOST_CANDIDATES]}
     if evidence:
         _gather(evidence, rows, table.names)
     named = [column for column, found in evidence.items() if found.names_sensors(is_newest_first)]
     sure = [column for column, found in evidence.items() if found.hint is _Hint.SURE]
-    return named, [column for column in sure if column not in named]
+    return sorted(named), [column for column in sure if column not in named]
 
 
 def encode(cells: Sequence[_Cell], codes: dict[_Cell, int]) -> Ints:
@@ -121,6 +126,8 @@ def _hint(table: Table, kinds: Sequence[Kind], columns: Sequence[int], at: int) 
     words = set(words_of(own_name))
     if holds_any_value(names[at], names) or kind in TIMES:
         return None
+    if "_time" in names and names[at] in ("result", "table"):
+        return _Hint.NONE  # InfluxDB's tables may be series, or periods of one
     if "_value" in names and "_field" in names:
         return _Hint.SURE  # InfluxDB's other columns are all tags
     has_sensor_word = names_sensor(own_name) or (is_json and bool(_NAME_IN_LIST.search(names[at])))
@@ -148,7 +155,7 @@ def _hint(table: Table, kinds: Sequence[Kind], columns: Sequence[int], at: int) 
 def _gather(evidence: dict[int, _Evidence], rows: Iterable[Rows], names: Sequence[str]) -> None:
     last: tuple[dict[int, Ints], Floats] | None = None
     for batch, times in rows:
-        codes = {at: encode(batch.columns[at], found.codes) for at, found in evidence.items()}
+        codes = {at: encode(_cut(batch.columns[at]), found.codes) for at, found in evidence.items()}
         if last is not None:  # the step from one batch to the next counts too
             codes = {at: np.append(last[0][at][-1], new) for at, new in codes.items()}
             times = np.append(last[1][-1], times)
@@ -167,6 +174,11 @@ def _gather(evidence: dict[int, _Evidence], rows: Iterable[Rows], names: Sequenc
                 found.add(codes[at][order], steps, is_pair)
         if not evidence:
             return
+
+
+def _cut(cells: Sequence[str]) -> Sequence[str]:
+    is_short = max(map(len, set(cells))) <= LONGEST_NAME
+    return cells if is_short else [cell[:LONGEST_NAME] for cell in cells]
 
 
 def too_many_sensors(where: str) -> RecordingError:
