@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from agent.board.board import Board
@@ -83,7 +84,9 @@ def overview(board: Board, words: list[str], wanted: str, page: int) -> Overview
         key, state = stream_key(stream.gateway, stream.name), stream.state
         presence = shown_state(stream), stream.gateway in absent
         readings = {} if stream.gateway in absent else stream.fresh_readings(now_ms)
-        return Row(stream, state, key, *presence, readings, *_sparkline(board, key, stream))
+        drawn, trend = _most_telling(stream, state), hash(stream.packed_readings)
+        sparkline = _sparkline(board, key, drawn, now_ms // MINUTE, trend) if drawn else None
+        return Row(stream, state, key, *presence, readings, drawn, sparkline)
 
     # A source that is well is no news, and has no curve.
     every = [s for s in inventory.streams() if not (s.is_source and s.state_name == "normal")]
@@ -139,16 +142,21 @@ def _alarm_order(stream: Stream) -> tuple[bool, int, int]:
     return state.name != "alarm", SEVERITIES.index(state.severity), onset_ms
 
 
-def _sparkline(board: Board, key: int, stream: Stream) -> tuple[Channel | None, Paths | None]:
-    """Of the channel that is most to blame, or else of the first."""
-    state, channels = stream.state, {channel.name: channel for channel in stream.readings}
+def _most_telling(stream: Stream, state: State) -> Channel | None:
+    """The channel that is most to blame, or else the first."""
+    channels = {channel.name: channel for channel in stream.readings}
     blamed = [name for alarm in state.alarms + state.standing for name in alarm.channels]
-    if drawn := next((channels[name] for name in [*blamed, *channels] if name in channels), None):
-        span = board.clock() - SPARKLINE_MS, board.clock()
-        with board.using_store():
-            samples = board.store.trends.read(key, [drawn], *span, TIERS[1:])[drawn]
-            return drawn, paths(samples, Axis(*span), value_axis(extremes(samples)))
-    return None, None
+    return next((channels[name] for name in [*blamed, *channels] if name in channels), None)
+
+
+@lru_cache(maxsize=5 * ROWS_A_PAGE)
+def _sparkline(board: Board, key: int, channel: Channel, minute: int, _trend: int) -> Paths | None:
+    """Drawn anew each minute and at each trend, however many pages are open."""
+    span = (minute + 1) * MINUTE - SPARKLINE_MS, (minute + 1) * MINUTE
+    with board.using_store():
+        samples = board.store.trends.read(key, [channel], *span, TIERS[1:])[channel]
+        return paths(samples, Axis(*span), value_axis(extremes(samples)))
+    return None
 
 
 def _absence(gateway: Gateway, now_ms: int) -> Note:

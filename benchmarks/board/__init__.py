@@ -1,0 +1,1 @@
+"""The board at scale, from a wheel, and in a picture."""
