@@ -12,6 +12,7 @@ from agent.board.commands import Commands
 from agent.board.curves import Trend
 from agent.board.intake import Intake
 from agent.board.records import Event, Gateway, Stream, stream_key
+from agent.board.storage.database import FILE_NAME, is_damage
 from agent.board.storage.store import open_store
 
 log = logging.getLogger(__name__)
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 COMMIT_EVERY = 10 * times.SECOND
 """For trends and states. An event is committed at once, before the broker is told it has come."""
 _MOST_UNCOMMITTED_TRENDS = 2_000  # keeps SQLite's log short under a flood
+_IF_DAMAGED = f" Stop the board and move {FILE_NAME} out of its state folder, to begin anew."
 
 
 class Board:
@@ -135,7 +137,8 @@ class Board:
             try:
                 yield
             except sqlite3.Error as error:
-                self.report("store", f"The board cannot use its database: {error}.")
+                remedy = _IF_DAMAGED if is_damage(error) else ""
+                self.report("store", f"The board cannot use its database: {error}.{remedy}")
                 with suppress(sqlite3.Error):
                     self.store.database.rollback()
 

@@ -12,7 +12,7 @@ from agent.board.inventory import Inventory
 from agent.board.presence import Presence
 from agent.board.records import Event, Picture, Stream
 from agent.board.states import Alarm, State
-from agent.plant.fleet import Fleet
+from agent.plant.fleet import Fleet, levels_of
 from agent.plant.sequence import Sequence
 from agent.text import printable
 
@@ -123,7 +123,7 @@ class Intake:
 
 def _levels(topic: str) -> tuple[str, str, str]:
     """The gateway, the kind of message, and the stream's own name if there is one."""
-    _, gateway, kind, level = [*topic.split("/", 3), "", "", ""][:4]
+    gateway, kind, level = levels_of(topic)
     name = unquote(level)
     if not gateway or bool(name) != (kind in _OF_A_STREAM):
         raise ValueError("its topic does not name a gateway and a stream")

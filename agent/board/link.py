@@ -10,9 +10,12 @@ from agent.mqtt import reasons
 from agent.mqtt.answers import Reason
 from agent.mqtt.connection import Connection
 from agent.mqtt.topics import ROOT
-from agent.plant.fleet import subscriptions
+from agent.plant.fleet import levels_of, subscriptions
 
 log = logging.getLogger(__name__)
+
+_CURVES_KEEPALIVE = 120
+"""Seconds. The answer to a ping waits behind the trends, and a fleet's may all come at once."""
 
 
 class Link:
@@ -42,6 +45,7 @@ class Link:
             persistent=True,
             on_message=self._on_message,
             on_oversize=self._on_oversize,
+            keepalive=_CURVES_KEEPALIVE,
             on_link=self._on_curves_link,
         )
         board.wake_link = self._alarms.wake
@@ -56,7 +60,7 @@ class Link:
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         # The broker also remembers what an earlier run subscribed to.
-        if not self._gateways or [*topic.split("/"), ""][1] in self._gateways:
+        if not self._gateways or levels_of(topic)[0] in self._gateways:
             self._board.receive(topic, payload, retained)
 
     def _on_oversize(self, topic: str) -> None:

@@ -2,8 +2,8 @@
 
 import hashlib
 import math
-from dataclasses import asdict, dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import msgpack
 
@@ -99,7 +99,7 @@ class Stream:
 
     @state.setter
     def state(self, state: State) -> None:
-        self.packed_state = msgpack.packb(asdict(state))
+        self.packed_state = msgpack.packb(state, default=by_name)
         self.state_name, self.is_source = state.name, state.is_source
         self.has_standing, self.has_notices = bool(state.standing), bool(state.notices)
 
@@ -118,6 +118,11 @@ class Stream:
             for channel, reading in self.readings.items()
             if now_ms < reading.expires_ms and not math.isnan(reading.value)
         }
+
+
+def by_name(record: Any) -> dict[str, Any]:
+    """How msgpack is to store a class with slots. `asdict` is slower, since it copies deeply."""
+    return {name: getattr(record, name) for name in record.__slots__}
 
 
 def stream_key(gateway: str, stream: str) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 from agent.alarms.describe import describe
 from agent.board import fields
 from agent.board.caps import MOST_CAUSES, MOST_CHANNELS
+from agent.plant.fleet import blind_spots
 from agent.text import printable
 
 SEVERITIES = ("critical", "high", "medium", "low")
@@ -60,8 +61,7 @@ class State:
     learned: float = math.nan
     level: float = math.nan
     warnings: list[str] = field(default_factory=list)
-    unwatched: list[str] = field(default_factory=list)
-    unheard: list[str] = field(default_factory=list)
+    blind_spots: str = ""
     units: dict[str, str] = field(default_factory=dict)
     limits: dict[str, dict[str, float]] = field(default_factory=dict)
     """By channel: those of `low`, `high` and `alarm_when` that are set."""
@@ -81,8 +81,7 @@ class State:
             fields.number(message.get("learned")),
             fields.number(message.get("level")),
             fields.sentences(message.get("warnings")),
-            fields.names(message.get("unwatched"), MOST_CHANNELS),
-            fields.names(message.get("unheard"), MOST_CHANNELS),
+            blind_spots(message),
             units,
             {
                 channel: _limits(limits)
@@ -104,11 +103,7 @@ class State:
     def notices(self) -> list[str]:
         """Sentences on what is worth knowing, but is no alarm."""
         notices = [alarm.text for alarm in self.standing if alarm.cause == NOTICE]
-        if self.unwatched:
-            notices.append(f"in effect not watched: {', '.join(self.unwatched)}")
-        if self.unheard:
-            notices.append(f"no reading has ever come from {', '.join(self.unheard)}")
-        return notices
+        return [*notices, self.blind_spots] if self.blind_spots else notices
 
     def after(self, alarm: Alarm) -> "State":
         """What an alarm implies until the next state comes, which a broker may drop or deny."""

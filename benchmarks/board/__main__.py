@@ -70,7 +70,7 @@ def peak_memory(measure, board):
 
 def measure(board, client, browser, minutes):
     pid = board.process.pid
-    send(client, fleet.a_minute(now_ms), 2_000)
+    send(client, fleet.a_minute(now_ms), 1_000)
     seconds_behind(client, board, 1)
     messages = (message for _ in range(minutes) for message in fleet.a_minute(now_ms))
     feeder = threading.Thread(
@@ -105,7 +105,7 @@ def measure(board, client, browser, minutes):
         "CPU, with a page open and the scrapes", amount(100 * cpu / seconds, "% of a core")
     )
     yield Result("written to disk", amount(written / seconds / 1e6, "MB/s"))
-    send(client, fleet.invented(now_ms()), 2_000)
+    send(client, fleet.invented(now_ms()), 1_000)
     seconds_behind(client, board, 3)
     assert "The board is full" in board.get() and board.get("metrics")
     yield peak_memory("peak memory after invented gateways", board)

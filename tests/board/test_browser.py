@@ -87,6 +87,7 @@ def test_from_a_frame_to_the_alarm_and_back_to_the_gateway(tmp_path, broker, boa
         expect(card).to_contain_text("medium · acknowledged")
 
         card.get_by_role("link", name="pump").click()
+        expect(page.locator("#unseen")).to_have_text("1")
         expect(page.locator("#trends h3")).to_have_text(["flow", "temp"])
         expect(page.locator("#picture h3")).to_have_text(["temp", "flow"])
         for part in ("path.band", "path.mean"):

@@ -1,14 +1,13 @@
 """The database as a whole: loading the inventory, and committing what has changed."""
 
 import sqlite3
-from dataclasses import fields
 from pathlib import Path
 
 import msgpack
 
 from agent.alarms.point import DAMAGE
 from agent.board.inventory import Inventory, Unsaved
-from agent.board.records import Gateway, Stream
+from agent.board.records import Gateway, Stream, by_name
 from agent.board.storage import database
 from agent.board.storage.history import History
 from agent.board.storage.retention import Retention
@@ -89,6 +88,5 @@ def open_store(folder: Path, most_bytes: int) -> tuple[Store, str]:
 
 
 def _packed(gateway: Gateway) -> bytes:
-    record = {field.name: getattr(gateway, field.name) for field in fields(gateway)}
-    packed: bytes = msgpack.packb(record | {"sequence": list(gateway.sequence.recent)})
+    packed: bytes = msgpack.packb(by_name(gateway) | {"sequence": list(gateway.sequence.recent)})
     return packed

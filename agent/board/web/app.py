@@ -121,9 +121,13 @@ class Pages:
     def _render(self, template: str, **values: Any) -> str:
         board = self._board
         with board.lock:
-            requests, troubles = list(board.commands.recent), board.all_troubles()
-        now_ms = board.clock()
-        return render_template(template, now=now_ms, requests=requests, troubles=troubles, **values)
+            values |= {
+                "now": board.clock(),
+                "requests": list(board.commands.recent),
+                "troubles": board.all_troubles(),
+                "unseen": sum(stream.state_name == "alarm" for stream in board.inventory.streams()),
+            }
+        return render_template(template, **values)
 
 
 def _text(key: str) -> str:

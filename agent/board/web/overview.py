@@ -50,7 +50,6 @@ class Overview:
     gateways: int
     offline: list[Gateway]
     hindered: int
-    unacknowledged: int
     standing: int
     worst: str
     cards: list[Row]
@@ -107,7 +106,6 @@ def overview(board: Board, words: list[str], wanted: str, page: int) -> Overview
         gateways=len(gateways),
         offline=offline,
         hindered=sum(bool(g.problems) for g in gateways if not g.absence),
-        unacknowledged=sum(stream.state_name == "alarm" for stream in standing),
         standing=len(standing),
         worst=standing[0].state.severity if standing else "",
         cards=[row(stream) for stream in cards[:MOST_CARDS]],

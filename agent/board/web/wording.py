@@ -5,7 +5,7 @@ from datetime import datetime
 
 from agent.text import printable
 
-_LONGEST_TEXT = 1_000
+_LONGEST_TEXT = 2_000
 _PLAIN_RANGE = (1e-4, 1e15)
 _DOUBLE_DIGITS = 15
 

@@ -71,7 +71,7 @@ def test_what_is_unwatched_or_unheard_stands_out(rig):
     rig.send("status", status(warnings=["no device has matched tanks"]))
     rig.send("state", state("normal", learned=1, unwatched=["temp"], unheard=["plant/pump"]))
     page = rig.get()
-    assert "not watched: temp; no reading has ever come from plant/pump" in page
+    assert "no reading has ever come from plant/pump; in effect not watched: temp" in page
     assert "no device has matched tanks" in page
 
 

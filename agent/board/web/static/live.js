@@ -45,8 +45,9 @@ function ownAddress(url) {
 function show(page) {
   const hadFocus = document.activeElement;
   const part = hadFocus.closest("#live [id]");
-  morph(document.getElementById("live"), page.getElementById("live"));
-  morph(document.getElementById("icon"), page.getElementById("icon"));
+  for (const id of ["live", "icon", "unseen"]) {
+    morph(document.getElementById(id), page.getElementById(id));
+  }
   document.title = page.title;
   if (document.activeElement !== hadFocus) {
     // Moving an element takes its focus away, and a button that was pressed may be gone.
