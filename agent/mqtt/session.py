@@ -52,6 +52,10 @@ class _FedClient(Client):
     def ping(self) -> None:
         self._send_pingreq()
 
+    def heard_from_broker(self) -> None:
+        """Any bytes answer a ping: its own answer may wait behind a long backlog of messages."""
+        self._ping_t = 0.0
+
     def keep_alive_every(self, seconds: int) -> None:
         """paho 2.1 ignores the broker's Server Keep Alive, and its setter refuses an open link."""
         self._keepalive = seconds
@@ -166,6 +170,7 @@ class Session:
             data = b""
         if not data:
             raise self._ended()
+        self.client.heard_from_broker()
         for packet in self._splitter.feed(data):
             if isinstance(packet, tuple):
                 yield packet

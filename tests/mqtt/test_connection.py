@@ -1,6 +1,7 @@
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -109,6 +110,21 @@ def test_a_stalled_connection_is_noticed_and_replaced(broker, connect):
         probe = connect(relay.port, keepalive=1).wait_up()
         wait_until(lambda: relay.stall(requests=False) or "answering" in str(probe.links))
         assert str(relay.port) in probe.wait_up(2).wait_reason("has stopped answering")
+
+
+def test_a_receiver_that_is_far_behind_keeps_its_connection(broker, connect):
+    taken = []
+
+    def take_slowly(_topic, payload, _retained):
+        time.sleep(0.02)
+        taken.append(len(payload))
+
+    probe = connect(broker.port, subscriptions=["a"], keepalive=1, on_message=take_slowly).wait_up()
+    peer = broker.client()
+    for _ in range(200):
+        peer.publish("a", bytes(30_000), qos=0)
+    wait_until(lambda: len(taken) == 200 or len(probe.links) > 1)
+    assert probe.links == [(True, "")]
 
 
 @pytest.mark.parametrize("topics", [0, 3000])
