@@ -1,29 +1,21 @@
 """Messages from gateways in, news out. No I/O."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 from agent.alarms import wire
 from agent.alarms.describe import describe, local_time
 from agent.mqtt.topics import ROOT
 from agent.plant.sequence import Sequence
+from agent.plant.units import MOST_STREAMS, Units
 from agent.text import printable
 
 MOST_GATEWAYS = 2_000
-MOST_STREAMS = 50_000
 LONGEST_TOPIC = 512
-_MOST_UNITS, _LONGEST_NAME, _MOST_LISTED = 64, 128, 5
+_LONGEST_STATE, _MOST_LISTED = 128, 5
 
 News = dict[str, Any]
 """Always has `type`, `gateway` and `text`; docs/plant.md lists the rest."""
-
-
-class _Known(NamedTuple):
-    """Of a stream, from its latest state."""
-
-    state: str = ""
-    units: Mapping[str, str] = {}
-    warning: str = ""
 
 
 def subscriptions(gateways: list[str]) -> dict[str, int]:
@@ -43,14 +35,17 @@ class Fleet:
 
     def __init__(self, sequences: dict[str, Sequence] | None = None) -> None:
         self.sequences = sequences or {}
+        self.units = Units()
         self._health: dict[str, tuple[bool, list[str]]] = {}
         self._cut_off: set[str] = set()
-        self._states: dict[tuple[str, str], _Known] = {}
+        self._states: dict[tuple[str, str], tuple[str, str]] = {}
+        """Each stream's state, and its blind spots."""
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> list[News]:
         gateway, kind, stream = levels_of(topic)
         if not payload:
             self._states.pop((gateway, stream), None)
+            self.units.note(gateway, stream, None)
             return []
         try:
             if len(topic) > LONGEST_TOPIC:
@@ -91,18 +86,19 @@ class Fleet:
                 f"seq went from {last} to {seq}: its state was wiped, or two gateways share an id"
             )
             yield {"type": "renumbered", "text": text}
-        units = self._states.get((gateway, stream), _Known()).units
+        units = self.units.of(gateway, stream)
         yield alarm | {"type": "alarm", "stream": stream, "text": describe(alarm, units)}
 
     def _state(self, gateway: str, stream: str, message: News, retained: bool) -> Iterator[News]:
         state, alarms = message.get("state"), message.get("alarms", [])
         if not isinstance(state, str) or not isinstance(alarms, list):
             raise ValueError("it has no state")
-        state, units = printable(state, _LONGEST_NAME), _units(message.get("units"))
-        before, _, warned = self._states.get((gateway, stream), _Known())
+        state = printable(state, _LONGEST_STATE)
+        units = self.units.note(gateway, stream, message.get("units"))
+        before, warned = self._states.get((gateway, stream), ("", ""))
         warning = blind_spots(message)
         if before or len(self._states) < MOST_STREAMS:
-            self._states[gateway, stream] = _Known(state, units, warning)
+            self._states[gateway, stream] = (state, warning)
         if warning != warned:
             text = f"WARNING: {warning}" if warning else "the warning no longer holds"
             yield message | {"type": "warning", "stream": stream, "text": text}
@@ -170,13 +166,6 @@ def _texts(items: object) -> list[str]:
         return []
     more = [f"{len(items) - _MOST_LISTED} more"] if len(items) > _MOST_LISTED else []
     return [printable(str(item)) for item in items[:_MOST_LISTED]] + more
-
-
-def _units(units: object) -> dict[str, str]:
-    if not isinstance(units, dict):
-        return {}
-    some = list(units.items())[:_MOST_UNITS]
-    return {name[:_LONGEST_NAME]: str(unit)[:_LONGEST_NAME] for name, unit in some}
 
 
 def subject_of(news: News) -> str:

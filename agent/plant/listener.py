@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.5
+_BETWEEN_SAVES = 0.25
+"""Seconds. At the start a gateway's states come by the thousand, and each may add units."""
 
 
 class Listener:
@@ -35,6 +37,9 @@ class Listener:
         self._gateways, self._notifier = gateways, notifier
         self._memory = SessionStore(folder_for(broker.url, session)) if session else None
         self._fleet = Fleet(self._memory.load() if self._memory else None)
+        if self._memory:
+            self._memory.load_units(self._fleet.units)
+        self._save_units_at = 0.0
         self._unwanted: set[str] = set()
         self._ended: queue.SimpleQueue[OSError | None] = queue.SimpleQueue()
         self._connection = Connection(
@@ -44,7 +49,7 @@ class Listener:
             persistent=bool(session),
             on_message=self._on_message,
             on_link=self._on_link,
-            on_turn=self._drop_old_subscriptions,
+            on_turn=self._on_turn,
         )
 
     def run(self) -> None:
@@ -75,10 +80,15 @@ class Listener:
         if self._notifier:
             self._notifier.on_link(up)
 
-    def _drop_old_subscriptions(self) -> None:
-        """The broker keeps what earlier runs of a session asked for; only a message shows it."""
+    def _on_turn(self) -> float | None:
+        # The broker keeps what earlier runs of a session asked for, and only a message shows it.
         while self._unwanted:
             self._connection.unsubscribe(list(subscriptions(["+", self._unwanted.pop()])))
+        units = self._fleet.units
+        if self._memory and units.changed and time.monotonic() >= self._save_units_at:
+            self._memory.save_units(units)
+            self._save_units_at = time.monotonic() + _BETWEEN_SAVES
+        return self._save_units_at if self._memory and units.changed else None
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         gateway, kind, _ = levels_of(topic)

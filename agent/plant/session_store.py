@@ -6,6 +6,7 @@ from typing import Any
 
 from agent.plant.json_files import JsonFiles
 from agent.plant.sequence import Sequence
+from agent.plant.units import Units
 from agent.store.files import file_stem
 
 VERSION = 1
@@ -21,10 +22,14 @@ def folder_for(broker_url: str, session: str) -> Path:
 
 
 class SessionStore:
-    """A small file for each gateway."""
+    """Two small files for each gateway: its latest alarms, and its streams' units.
+
+    After a restart the broker sends the alarms that it kept before any state, which has the units.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._files = JsonFiles(folder, VERSION, "an alarm may be shown twice")
+        self._unit_files = JsonFiles(folder / "units", VERSION, "an alarm may lack its units")
 
     def load(self) -> dict[str, Sequence]:
         sequences = {}
@@ -38,3 +43,19 @@ class SessionStore:
 
     def save(self, gateway: str, sequence: Sequence) -> None:
         self._files.save(gateway, {"gateway": gateway, "recent": list(sequence.recent)})
+
+    def load_units(self, units: Units) -> None:
+        def restore(saved: dict[str, Any]) -> None:
+            for stream, given in dict(saved["units"]).items():
+                units.note(str(saved["gateway"]), stream, given)
+
+        self._unit_files.load(restore)
+        units.changed.clear()
+
+    def save_units(self, units: Units) -> None:
+        """Of one gateway that has changed: a whole fleet at once would hold up its alarms."""
+        gateway = units.changed.pop()
+        if streams := units.by_gateway.get(gateway):
+            self._unit_files.save(gateway, {"gateway": gateway, "units": streams})
+        else:
+            self._unit_files.remove(gateway)

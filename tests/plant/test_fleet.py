@@ -131,3 +131,15 @@ def test_memory_opens_version_1_and_leaves_a_newer_file_alone(tmp_path):
     assert {name: sequence.last for name, sequence in memory.load().items()} == {"gw1": 42}
     memory.save("next", Sequence([(1, 1)]))
     assert (tmp_path / "next.json").read_text() == '{"v": 2}'
+
+
+def test_units_open_in_version_1_and_go_with_their_stream(tmp_path):
+    shutil.copytree(VERSION_1.with_name("listen-units-v1"), tmp_path, dirs_exist_ok=True)
+    memory, fleet = SessionStore(tmp_path), Fleet()
+    memory.load_units(fleet.units)
+    assert "1.2 l/s" in hear(fleet, "gw1/alarm/pump", alarm(seq=1))[0]["text"]
+    hear(fleet, "gw1/state/pump", state("normal"), retained=True)
+    assert not fleet.units.changed
+    fleet.receive("driftbell/gw1/state/pump", b"", False)
+    memory.save_units(fleet.units)
+    assert not list(tmp_path.rglob("*.json"))
