@@ -25,8 +25,6 @@ def split_fields(line: str) -> list[str]:
         fields = line.replace(",", ".").split(";")
     elif "," not in line:
         fields = line.split("\t") if "\t" in line else line.split()
-    elif (whole := _ONE_COMMA_NUMBER.fullmatch(line)) and split_unit(whole[1])[1]:
-        raise Unusable(_MAY_BE_DECIMAL)
     elif '"' in line and any("," in quoted for quoted in line.split('"')[1::2]):
         fields = next(csv.reader([line.replace("\t", ",")], skipinitialspace=True))
     elif "\t" not in line and " " not in line:
@@ -102,6 +100,9 @@ class CsvDecoder:
 
     def _join_neighbours(self, fields: list[str], line: str) -> None:
         """Give each number the sign before it, the unit after it, and its NMEA sentence's name."""
+        whole = _ONE_COMMA_NUMBER.fullmatch(line)
+        if whole and self._needed == 1 and split_unit(whole[1])[1]:
+            raise Unusable(_MAY_BE_DECIMAL)
         asked = {at for _, at in self._places}
         sender = fields[0] if line[0] == "$" else ""
         for at, (field, after) in enumerate(zip(fields, [*fields[1:], ""], strict=True)):
@@ -109,7 +110,7 @@ class CsvDecoder:
                 continue
             unit = after if at + 1 not in asked and find_unit(after) else split_unit(field)[1]
             signed = at > 0 and _UNSIGNED.match(field) and self._is_sign(fields, at - 1, unit, line)
-            number = (fields[at - 1] if signed else "") + split_unit(field)[0]
+            number = (fields[at - 1] if signed else "") + field
             fields[at] = Measured(number, unit, sender) if unit or sender else number
             if signed:
                 fields[at - 1] = fields[at]

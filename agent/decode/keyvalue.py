@@ -58,13 +58,12 @@ def _read_with_words(
             if after[-1:] == ["-"]:
                 del after[-1]
         read = _with_words(value, after, sender)
-        if sender:
-            fields[label] = read
-        fields[key] = (
-            Unusable(f'two sensors have this key: use path = "{label}"')
-            if (key in fields)
-            else read
-        )
+        fields[label] = read
+        if sender and key not in labels:
+            is_shared = key in fields
+            fields[key] = (
+                Unusable(f'two sensors have it: use path = "{label}"') if is_shared else read
+            )
     return fields
 
 
@@ -76,7 +75,7 @@ def _with_words(value: str, after: list[str], sender: str) -> str | Unusable:
             unit, after = after[0].strip("()[]."), after[1:]
         if _changes_it(number, rest) or _is_compound(unit, " ".join(after)):
             return Unusable(f'"{rest[:20]}" after the number could change it')
-    return Measured(number, unit, sender) if unit or sender else value
+    return Measured(value, unit, sender) if unit or sender else value
 
 
 def _changes_it(number: str, rest: str) -> bool:

@@ -7,7 +7,7 @@ from agent.decode.checksums import without_xor_checksum
 from agent.decode.lines import LineFramer
 from agent.decode.payload import Measured, Unusable
 from agent.decode.regex import Regex
-from agent.decode.units import find_unit, split_unit
+from agent.decode.units import find_unit
 
 MAX_PATTERN_LINE = 512
 
@@ -15,13 +15,14 @@ _STX, _ETX = "\x02", b"\x03"  # many scales put these around a line
 _MINUS = "-\u2212"
 _NUMBER = re.compile(r"[-+\u2212]?\s*+[.,]?[0-9]")
 _CLAIMED = "\0"
-_CHANGES_FROM_BEFORE = re.compile(r"(?:[-\u2212]\s*+|[0-9][,eE]?|(?<![^\W\d])\.)\Z")
+_CHANGES_FROM_BEFORE = re.compile(r"(?:[-\u2212]\s*+|[0-9](?:,|[eE]\+?)?|(?<![^\W\d])\.)\Z")
+_EXPONENT_BEFORE = re.compile(r"[0-9][eE]\Z")
 _CHANGES_FROM_AFTER = re.compile(
     r"[.,]?[0-9]|[eE][-+]?[0-9]|\s*+[-\u2212]\s*+(?:[^\W\d]{1,3}\s*+)?\Z"
 )
 _GROUPED_BEFORE, _GROUPED_AFTER = re.compile(r"[0-9][ ']\Z"), re.compile(r"[ '][0-9]{3}\b")
 _WORD_AFTER = re.compile(r"\s*+([^\s,;|\0]++)")
-_MAY_BE_THOUSANDS = re.compile(r"[^.,]*[1-9][0-9]*,[0-9]{3}")
+_MAY_BE_THOUSANDS = re.compile(r"[^.,]*[1-9][0-9]*,[0-9]{3}[^0-9]*")
 
 compiled = lru_cache(maxsize=64)(Regex)
 
@@ -46,7 +47,9 @@ class PatternDecoder:
             raise Unusable("a line that does not fit the pattern")
         fields = {name: line[start:end].strip() for name, (start, end) in match.spans.items()}
         claimed = {at for span in match.spans.values() for at in range(*span)}.union(match.literals)
-        unclaimed = "".join(_CLAIMED if at in claimed else c for at, c in enumerate(line))
+        unclaimed = "".join(
+            c if c.isspace() or at not in claimed else _CLAIMED for at, c in enumerate(line)
+        )
         numbers = {name: span for name, span in match.spans.items() if _NUMBER.match(fields[name])}
         signs = [match.spans[name][0] for name, text in fields.items() if text and text in _MINUS]
         for name, (start, end) in numbers.items():
@@ -54,11 +57,11 @@ class PatternDecoder:
             start = line.index(text, start)
             end = start + len(text)
             _check_edges(name, text, unclaimed[:start], unclaimed[end:])
-            number, unit = split_unit(self._with_point(text))
+            number = self._with_point(text)
             if any(_owner(sign, line, numbers) == name for sign in signs):
                 number = "-" + number
             word = _WORD_AFTER.match(line, end)
-            unit = unit or (word[1] if word and find_unit(word[1]) else "")
+            unit = word[1] if word and find_unit(word[1]) else ""
             fields[name] = Measured(number, unit) if unit else number
         return fields
 
@@ -86,7 +89,7 @@ def _text(payload: bytes) -> str:
 
 def _check_edges(name: str, number: str, before: str, after: str) -> None:
     has_sign, is_whole = number[0] in "+" + _MINUS, number.lstrip("+ " + _MINUS).isdigit()
-    left = None if has_sign else _CHANGES_FROM_BEFORE.search(before)
+    left = (_EXPONENT_BEFORE if has_sign else _CHANGES_FROM_BEFORE).search(before)
     right = _CHANGES_FROM_AFTER.match(after)
     if right and right[0][0] == "," and not is_whole:
         right = None  # the number has its point already, so the comma parts it from the next

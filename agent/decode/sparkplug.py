@@ -10,7 +10,7 @@ from agent.decode.sparkplug_payload import Definition, as_text, define, members,
 class Births:
     """One device's metrics, as its latest birth defined them. Data may give only an alias."""
 
-    __slots__ = ("definitions", "names")
+    __slots__ = ("definitions", "digest", "names")
 
     def __init__(
         self, definitions: Iterable[Definition] = (), names: Iterable[tuple[int, str]] = ()
@@ -18,6 +18,7 @@ class Births:
         self.definitions = {definition.name: definition for definition in definitions}
         self.names = dict(names)
         """By alias."""
+        self.digest = hash((*self.definitions.values(), *self.names.items()))
 
     def __len__(self) -> int:
         return max(len(self.definitions), len(self.names))

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from agent.decode.payload import Measured
-from agent.decode.units import find_unit, split_unit
+from agent.decode.units import find_unit
 from agent.sniff.fields import Field
+from agent.streams.consistency import as_measured
 
 _BOOKKEEPING = re.compile(
     r"id|seq|msg|node|version|uptime\w*|rssi|snr|lqi|linkquality|f_cnt|f_port"
@@ -75,5 +75,5 @@ def _as_contact(field: Field, word: str) -> Advice | None:
 
 def _unit_of(field: Field) -> str:
     texts = (sample for sample in field.samples if isinstance(sample, str))
-    units = (text.unit if isinstance(text, Measured) else split_unit(text)[1] for text in texts)
+    units = (as_measured(text).unit for text in texts)
     return next((unit for unit in units if find_unit(unit) or unit == "°"), "")

@@ -76,16 +76,16 @@ def fields_of(documents: list[Document], heading: tuple[str, ...] = ()) -> list[
 
 
 def without_aliases(fields: list[Field]) -> list[Field]:
-    """For the formats that give one value under two keys: the first key of each."""
-    kept, seen = [], set[int]()
-    for found in fields:
+    """For the formats that give one value under two keys: a whole label, or else the first."""
+    kept, seen = set[str](), set[int]()
+    for found in sorted(fields, key=lambda found: " " not in found.path):
         # A label such as "Loop 12 temp" that came once will not come again.
         is_passing = len(found.samples) == 1 and re.search(r"\d.* ", found.path)
         own = {id(sample) for sample in found.samples if isinstance(sample, Measured)}
         if not is_passing and not (own and own <= seen):
-            kept.append(found)
+            kept.add(found.path)
             seen |= own
-    return kept
+    return [found for found in fields if found.path in kept]
 
 
 def _leads_to(path: str, value: object, document: Document) -> bool:

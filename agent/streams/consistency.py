@@ -10,6 +10,7 @@ READINGS_TO_TAKE_OVER = 20
 """In a row from one sensor, after a mix of several, for it to count as the only one."""
 _SENDERS_REMEMBERED = 256
 _LONGEST_UNIT = 32
+_NAMELESS = "a sensor with no name"
 
 
 class Consistency:
@@ -25,11 +26,12 @@ class Consistency:
 
     def checked(self, column: int, raw: Measured, at: float) -> object:
         """The value in the channel's unit, or an `Unusable`."""
-        if raw.sender and self._config.by != ():
+        if (raw.sender or column in self._senders) and self._config.by != ():
+            sender = raw.sender or _NAMELESS
             senders = self._senders.get(column) or self._senders.setdefault(column, _Senders())
-            if rival := senders.rival_of(raw.sender, at):
+            if rival := senders.rival_of(sender, at):
                 fix = "its whole label as path" if self._config.format == "keyvalue" else "`by`"
-                both = " and ".join(sorted(printable(name, 60) for name in (rival, raw.sender)))
+                both = " and ".join(sorted(printable(name, 60) for name in (rival, sender)))
                 return Unusable(f"it comes from both {both}: tell them apart with {fix} or `match`")
         number = to_number(raw)
         if not raw.unit or number != number:
@@ -45,12 +47,11 @@ class Consistency:
         return Unusable(printable(f"its unit is {unit}, where it was {wanted}"))
 
 
-def as_measured(raw: str) -> Measured | None:
-    """None for text that is not a number with a unit."""
-    if isinstance(raw, Measured):
-        return raw
+def as_measured(raw: str) -> Measured:
+    """With the unit at the end of its text, if there is one, taken off."""
+    measured = raw if isinstance(raw, Measured) else Measured(raw)
     number, unit = split_unit(raw)
-    return Measured(number, unit) if unit else None
+    return Measured(number, unit, measured.sender, measured.seconds) if unit else measured
 
 
 def _first_unit(channel: Channel, sent: str) -> str:
@@ -82,4 +83,6 @@ class _Senders:
         self._run, self._at = self._run + 1, at
         if self._run > READINGS_TO_TAKE_OVER:
             self._rival = ""
+            if sender == _NAMELESS:  # words that seldom come, as at each boot, name no sensor
+                self._earlier.clear()
         return self._rival

@@ -50,5 +50,5 @@ def dispatch_error(readers: Sequence[Reader], error: Unusable, payload: object, 
                 reader.stream.silence.dead = reason
         elif isinstance(error, Unanswered):
             reader.count_rejected(reason)
-        else:
+        elif payload != b"" or not reader.layout.config.sleeps:
             reader.refuse(reason, at)

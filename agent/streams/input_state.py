@@ -13,7 +13,7 @@ VERSION = 2
 """Version 1 has no "fields", "units" or "sparkplug"."""
 
 
-def headings(feeds: Mapping[str, SourceStreams]) -> dict[str, list[str]]:
+def _headings(feeds: Mapping[str, SourceStreams]) -> dict[str, list[str]]:
     decoders = {source: feed.port_decoder() for source, feed in feeds.items()}
     return {source: csv.heading for source, csv in decoders.items() if csv and csv.heading}
 
@@ -23,7 +23,7 @@ def revision(feeds: Mapping[str, SourceStreams]) -> object:
     fields = sum(len(s.config.channels) - len(s.silence.lacks) for s in streams)
     units = sum(len(s.consistency.units) for s in streams if s.consistency)
     births = [feed.sparkplug.revision for feed in feeds.values() if feed.sparkplug]
-    return headings(feeds), fields, units, births
+    return _headings(feeds), fields, units, births
 
 
 def snapshot(feeds: Mapping[str, SourceStreams]) -> dict[str, Any]:
@@ -51,7 +51,7 @@ def snapshot(feeds: Mapping[str, SourceStreams]) -> dict[str, Any]:
                 units[name] = {_unit_key(channels[column]): unit for column, unit in kept}
     births = {name: feed.sparkplug.snapshot() for name, feed in feeds.items() if feed.sparkplug}
     optional = {"unheard": unheard, "fields": fields, "units": units, "sparkplug": births}
-    saved = {"v": VERSION, "streams": streams, "headings": headings(feeds)}
+    saved = {"v": VERSION, "streams": streams, "headings": _headings(feeds)}
     return saved | {key: part for key, part in optional.items() if part}
 
 

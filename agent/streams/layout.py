@@ -56,7 +56,7 @@ class Layout:
         """A word alone, such as "online", is no sign of a device worth a stream."""
         read = to_mode if self.names == [self.config.mode] else to_number
         raws = self.fetch_slowly(document)
-        numbers = (read(split_unit(raw)[0] if type(raw) is str else raw) for raw in raws)
+        numbers = (read(split_unit(raw)[0] if isinstance(raw, str) else raw) for raw in raws)
         return self.matches(document) and any(number == number for number in numbers)
 
     @property

@@ -84,10 +84,6 @@ class Router:
             for name, f in self._feeds.items()
         }
 
-    def headings(self) -> dict[str, list[str]]:
-        """By source. A device may send its CSV heading only once, so a change needs saving."""
-        return input_state.headings(self._feeds)
-
     def revision(self) -> object:
         """Differs once the snapshot holds something new that a device may never send again."""
         return input_state.revision(self._feeds)

@@ -47,7 +47,7 @@ class TopicReader:
             raw = layout.fetch(document)
         except (LookupError, TypeError):
             raw = layout.fetch_slowly(document)
-        if self._plain and not (stream.validity.runs or stream.silence.lacks):
+        if self._plain and not (stream.validity.runs or stream.silence.lacks or stream.consistency):
             row = [value if type(value) is float else to_bare_number(value) for value in raw]
             if sum(row) * 0 == 0:  # every value is finite: the usual case, kept short
                 stream.silence.heard_all(at)
@@ -64,7 +64,10 @@ class TopicReader:
             if all(value is ABSENT for value in raw):
                 return False
             self._notice_absence(raw, document)
-        seconds = at - age if self.repeats is None else self._own_time(document, at, self.repeats)
+        if self.repeats is None or (layout.config.sleeps and self._are_blank(raw)):
+            seconds: float | None = at - age
+        else:
+            seconds = self._own_time(document, at, self.repeats)
         if seconds is not None and layout.config.cached:
             raw = self._without_cached(raw)
         if seconds is not None and any(value is not ABSENT for value in raw):
@@ -117,6 +120,10 @@ class TopicReader:
                 key for column, key, raw in fields if raw is ABSENT and never_heard(column)
             ]:
                 self.count_rejected(lacks(keys, document))
+
+    def _are_blank(self, raws: Sequence[object]) -> bool:
+        pairs = zip(self._converters, raws, strict=True)
+        return all(raw is ABSENT or converter.is_blank(raw) for converter, raw in pairs)
 
     def _own_time(self, document: Document, at: float, repeats: RepeatFilter) -> float | None:
         assert self.layout.time is not None
@@ -183,9 +190,11 @@ class TopicReader:
 
     def _settled(self, column: int, raw: object, seconds: float, at: float) -> tuple[object, float]:
         """The value in the channel's own unit, and the time that a counter is to go by."""
-        measured = as_measured(raw) if isinstance(raw, str) else None
-        if measured is None:
-            return raw, seconds
         stream = self.stream
+        if not isinstance(raw, str) or stream.config.channels[column].name == stream.config.mode:
+            return raw, seconds
+        measured = as_measured(raw)
+        if not (measured.unit or measured.sender or stream.consistency):
+            return raw, measured.seconds or seconds
         stream.consistency = stream.consistency or Consistency(stream.config)
         return stream.consistency.checked(column, measured, at), measured.seconds or seconds

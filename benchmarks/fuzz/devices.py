@@ -8,6 +8,7 @@ import msgpack
 import numpy as np
 from cobs import cobs
 
+from agent.config.formats import SERIAL_FORMATS
 from agent.config.load import parse
 from agent.config.sources import Broker, SerialLine
 from agent.decode.formats import PLAIN_FORMATS, decoder_for, framer_for
@@ -21,6 +22,7 @@ from agent.sniff.formats import guess_port
 from agent.sniff.report import broker_report, port_report
 from agent.streams.messages import Delivery, Frames, LinkChange
 from agent.streams.router import Router
+from benchmarks.fuzz.instruments import BODIES, FRAMED, SEALS
 from benchmarks.fuzz.target import in_pieces, target
 from firmware_bridge.frame import Decoder, encode
 
@@ -40,10 +42,14 @@ PAYLOADS = [
     b"22.40,51.10,998",
     b"22,4;ovf;1",
     b"517",
+    b"Inside a: - 1.42 kW | b: 3 lb 4 oz",
+    b"ST,GS,-   18.20 kg",
+    b"$WIMWV,201.0,R,7.1,N,A*26",
+    b'fan,id=3 a=22.6,b=1380i,state="a b" 1773483300000000000',
+    b'[{"bn":"s/","bt":1773483300,"n":"a","u":"Cel","v":1},{"n":"b","t":-60,"s":2,"vb":true}]',
 ]
 LINES = [b"\n" + (payload + b"\r\n") * 3 for payload in PAYLOADS]
 BRIDGE = [b"".join(encode(3, seq, [21.5, 0, seq]) for seq in (0, 1, 5, 0))]
-SERIAL_FORMATS = ("json", "msgpack", "keyvalue", "csv", "number", "bridge")
 
 _NAMED = """
 time = "t"
@@ -60,9 +66,15 @@ _STREAMS = [
     ("json", 'channels = ["a", "b"]'),
     ("csv", 'channels = ["a", "b"]'),
     ("number", 'channels = ["a"]'),
+    ("json", 'channels = ["a", "b"]\nby = "probe.Id"\ncached = true\nsleeps = true'),
+    ("influx", 'channels = { a = { counter = true }, b = {} }\nby = "id"'),
+    ("senml", 'channels = { a = { unit = "K" }, b = { counter = true } }'),
+    ("nmea", 'channels = { wind_speed = { unit = "m/s" } }'),
+    ("pattern", 'channels = ["a"]\npattern = "(?P<a>[-+ ] *[0-9.]+)"'),
 ]
 CONFIG = parse(
     '[source.m]\ntype = "mqtt"\nbroker = "mqtt://127.0.0.1"\n'
+    + '[stream.line]\nsource = "m"\nformat = "sparkplug"\nchannels = ["a"]\n'
     + "".join(
         f'[stream.s{n}]\nsource = "m"\ntopic = "{n}/+"\nformat = "{form}"\n{keys}\n'
         for n, (form, keys) in enumerate(_STREAMS)
@@ -70,20 +82,27 @@ CONFIG = parse(
 )
 
 
+for _form in SERIAL_FORMATS:
+    framer_for(_form)  # now, since a format that is imported later is not measured
+
+
 def _decoder_target(form):
+    decode = decoder_for(form)
+
     def check(data):
-        with suppress(Unusable):
-            decoder_for(form)(data)
+        for payload in {data, SEALS.get(form, bytes)(data)}:
+            with suppress(Unusable):
+                decode(payload)
 
     check.__name__ = form
-    target(PAYLOADS)(check)
+    target(BODIES.get(form, PAYLOADS))(check)
 
 
 for _form in PLAIN_FORMATS:
     _decoder_target(_form)
 
 
-@target([*LINES, *BRIDGE], longest=10_000)
+@target([*LINES, *BRIDGE, *FRAMED], longest=10_000)
 def framing(data):
     """How a port's bytes are split into reads changes no payload."""
     for form in SERIAL_FORMATS:
@@ -135,7 +154,7 @@ def words(data):
             read(text)
 
 
-@target([*LINES, *BRIDGE])
+@target([*LINES, *BRIDGE, *FRAMED])
 def sniff(data):
     """Whatever it hears, the config that it prints is valid."""
     reports = []

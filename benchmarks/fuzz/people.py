@@ -1,5 +1,6 @@
 """What people write and save, and what the plant receives."""
 
+import gzip
 import json
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,12 @@ from benchmarks.fuzz.target import as_file, target
 
 ROOT = Path(__file__).parents[2]
 RECORDINGS = [
+    b"entity_id,state,last_changed\na.b,1 W,2026-01-02T10:00:00Z\na.c,on,2026-01-02T09:00:00Z\n"
+    b"a.b,2 kW,2026-01-02T10:01:00Z\n",
+    b"#group,true\n,result,table,_time,_value,_field\n,,0,2026-01-02,1,a\n\n"
+    b",table,_value,_time,cpu,_field\n,1,2,2026-01-02,x,b\n",
+    b"ts;tag;value;unit;quality;value_SF\n3;a;1,500;kW;192;0\n2;b;2;K;0;1\n1;a;3;W;192;2\n",
+    gzip.compress(b"t,a\n2026-01-03,1\n2026-01-02,2\n", mtime=0),
     b"time,a,b\n2026-01-02 10:00:00,1.5,on\n2026-01-02T10:01:00+01:00,,(2)\nTotal,3,4\n",
     b"sep=;\nTitle\n\nDatum;Zeit;T \xb0C\n31.01.26;23:59;1.234,5\n01.02.26;00:01;2 kW\n",
     b'# x\n"1/2/2026 3:04 PM"\t"1,234"\n"Jan 13, 2026"\t5-\n',

@@ -61,8 +61,19 @@ def record(data):
     _goes_on(Watch.restore_record, data)
 
 
+_SINCE_VERSION_2 = {
+    "v": 2,
+    "fields": {"s0.d": ["a"]},
+    "units": {"s0.d": {"b\n\n\n": "W"}},
+    "sparkplug": {"m": [["g", "n", {"d": [[["a", 2, "W"]], [[1, "a"]]]}]]},
+}
+
+
 @target(
-    [msgpack.packb({"v": 1, "streams": {"s0.d": [3, 1.5, {"0/d": 9}]}, "headings": {"m": ["a"]}})]
+    [
+        msgpack.packb({"streams": {"s0.d": [3, 1.5, {"0/d": 9}]}, "headings": {"m": ["a"]}} | more)
+        for more in ({"v": 1}, _SINCE_VERSION_2)
+    ]
 )
 def inputs(data):
     router = Router(CONFIG)

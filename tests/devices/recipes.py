@@ -1,12 +1,13 @@
-"""The recipes of docs/devices.md, read from that page."""
+"""The recipes of the manual, read from its pages."""
 
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 from agent.config.load import parse
+from agent.config.topics import wildcards
 
-PAGE = Path(__file__).parents[2] / "docs" / "devices.md"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 class Recipe(NamedTuple):
@@ -25,7 +26,7 @@ class Recipe(NamedTuple):
     @property
     def messages(self):
         """Topic and payload of each sample. A sample names its topic if the recipe cannot."""
-        if self.stream.topics == ("",) or (self.stream.topic and not self.stream.wildcard):
+        if self.stream.topics == ("",) or (self.stream.topic and not wildcards(self.stream.topic)):
             return [(self.stream.topic, sample) for sample in self.samples]
         return [tuple(sample.split(" ", 1)) for sample in self.samples]
 
@@ -35,9 +36,13 @@ def _block(language, section):
     return found[1] if found else ""
 
 
-RECIPES = {
-    section.partition("\n")[0]: Recipe(
-        _block("toml", section), _block("text", section).splitlines()
-    )
-    for section in PAGE.read_text(encoding="utf-8").split("\n## ")[1:]
-}
+def recipes_of(page):
+    sections = (DOCS / page).read_text(encoding="utf-8").split("\n## ")[1:]
+    return {
+        section.partition("\n")[0]: Recipe(toml, _block("text", section).splitlines())
+        for section in sections
+        if (toml := _block("toml", section))
+    }
+
+
+RECIPES = recipes_of("devices.md")
