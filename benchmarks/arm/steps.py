@@ -74,6 +74,8 @@ def cross_state(machines):
 def run_tests(system, arguments):
     """With Debian's Python and packages."""
     if system.attempt(f"dpkg --status {TEST_PACKAGES}")[0]:
+        # Byte-compiling all of scipy takes minutes under emulation.
+        system.run("dpkg-divert --rename /usr/bin/py3compile && ln -sf true /usr/bin/py3compile")
         system.run(f"apt-get update && apt-get install --yes {TEST_PACKAGES}")
     pytest = f"python3 -m pytest -q --tb=short --durations=10 {shlex.join(arguments or TESTS)}"
     log = "/root/tests.log"
