@@ -17,9 +17,10 @@ from agent.board.storage.store import open_store
 
 log = logging.getLogger(__name__)
 
-COMMIT_EVERY = 10 * times.SECOND
-"""For trends and states. An event is committed at once, before the broker is told it has come."""
-_MOST_UNCOMMITTED_TRENDS = 2_000  # keeps SQLite's log short under a flood
+COMMIT_EVERY = times.MINUTE
+"""For trends and states, to spare the disk. An event is committed before the broker is answered."""
+_SWEEP_EVERY = 10 * times.SECOND
+_MOST_UNCOMMITTED_SAMPLES = 50_000  # keeps SQLite's log short under a flood
 _IF_DAMAGED = f" Stop the board and move {FILE_NAME} out of its state folder, to begin anew."
 
 
@@ -46,8 +47,8 @@ class Board:
         self.troubles: dict[str, str] = {}
         """What else hinders the board itself, by kind, so that each can be taken back."""
         self.wake_link: Callable[[], None] = lambda: None
-        self._swept_ms = clock()
-        self._uncommitted_trends = 0
+        self._swept_ms = self._committed_ms = clock()
+        self._uncommitted_samples = 0
         self.report("damage", damage)
         self._commit()
         with self.using_store():
@@ -60,7 +61,7 @@ class Board:
             waiting = len(unsaved.events) + len(unsaved.pictures)
             self.intake.receive(topic, payload, retained, self.clock())
             is_news = len(unsaved.events) + len(unsaved.pictures) > waiting
-            if is_news or self._uncommitted_trends >= _MOST_UNCOMMITTED_TRENDS:
+            if is_news or self._uncommitted_samples >= _MOST_UNCOMMITTED_SAMPLES:
                 self._commit()
 
     def link_changed(self, up: bool, reason: str) -> None:
@@ -106,14 +107,13 @@ class Board:
         with self.lock:
             now_ms = self.clock()
             self.commands.sweep(now_ms)
-            is_due = abs(now_ms - self._swept_ms) >= COMMIT_EVERY
-            if is_due:
+            if abs(now_ms - self._swept_ms) >= _SWEEP_EVERY:
                 self._swept_ms = now_ms
                 self.intake.presence.sweep(now_ms)
                 with self.using_store():
                     self.store.retention.expire_trends(now_ms)
                     self.store.retention.limit_history()
-            if is_due or self.inventory.unsaved.events:
+            if abs(now_ms - self._committed_ms) >= COMMIT_EVERY or self.inventory.unsaved.events:
                 self._commit()
 
     def close(self) -> None:
@@ -143,13 +143,13 @@ class Board:
                     self.store.database.rollback()
 
     def _store_trend(self, stream: Stream, trend: Trend) -> None:
-        self._uncommitted_trends += 1
+        self._uncommitted_samples += len(trend)
         with self.using_store():
             self.store.trends.add(stream_key(stream.gateway, stream.name), trend, self.clock())
             self.store.retention.make_room(self.clock())
 
     def _commit(self) -> None:
-        self._uncommitted_trends = 0
+        self._uncommitted_samples, self._committed_ms = 0, self.clock()
         with self.using_store():
             changes = self.store.database.total_changes
             self.store.commit(self.clock())

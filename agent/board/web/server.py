@@ -11,8 +11,9 @@ from waitress.server import create_server
 
 MOST_CONNECTIONS = 200
 LONGEST_HEADERS, LONGEST_BODY = 32 * 1024, 4 * 1024
-_THREADS = 4
+_THREADS = 8
 _IDLE_SECONDS = 30
+_MOST_UNSENT = 512 * 1024  # from twice this, waitress would spool a response to the disk
 
 
 class ServerError(Exception):
@@ -31,6 +32,9 @@ def listening(app: Flask, bind: str, port: int) -> Iterator[str]:
         raise ServerError(
             f"cannot listen on {host}:{port}: {error.strerror}. Try another --port or --bind"
         ) from None
+    if hasattr(socket, "TCP_USER_TIMEOUT"):
+        # Connections inherit it, so a client that stops reading a download frees its thread.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 1000 * _IDLE_SECONDS)
     server = create_server(
         app,
         sockets=[listener],
@@ -39,6 +43,7 @@ def listening(app: Flask, bind: str, port: int) -> Iterator[str]:
         channel_timeout=_IDLE_SECONDS,
         max_request_header_size=LONGEST_HEADERS,
         max_request_body_size=LONGEST_BODY,
+        outbuf_high_watermark=_MOST_UNSENT,
         asyncore_use_poll=True,
         ident="driftbell",
     )
