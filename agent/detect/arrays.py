@@ -22,6 +22,12 @@ def fill_forward(rows: Floats, known: Mask, before: Floats) -> Floats:
     return np.concatenate((before[None], rows))[source, np.arange(rows.shape[1])]
 
 
+def first_true(flags: Mask) -> int:
+    """The place of the first true flag, or else the number of flags."""
+    first = int(flags.argmax())
+    return first if flags[first] else len(flags)
+
+
 def quantile(values: Floats, share: float) -> float:
     """The value below which `share` of the values lie. (numpy's own loads `numpy.ma`.)"""
     position = round(share * (len(values) - 1))

@@ -5,7 +5,7 @@ import numpy as np
 from agent.detect.buffer import CalibrationBuffer
 from agent.detect.engine import Block, Engine
 from agent.detect.event import Event
-from agent.detect.frames.engine import RobustEngine
+from agent.detect.frames.engine import FrameEngine
 from agent.detect.frames.stuck import Repeats
 from agent.detect.settings import Settings
 
@@ -45,4 +45,4 @@ class Calibration:
 
                 self.engine = PaperEngine(sample, settings)
             else:
-                self.engine = RobustEngine(sample, self.repeats, settings)
+                self.engine = FrameEngine(sample, self.repeats, settings)

@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from agent.detect import snapshot
-from agent.detect.arrays import Floats, Mask, fill_forward
+from agent.detect.arrays import Floats, Mask, fill_forward, first_true
 from agent.detect.buffer import RUN, capacity
 from agent.detect.conformal.scaling import LARGEST
 from agent.detect.conformal.ties import TieBreaker
 from agent.detect.durations import Duration
 from agent.detect.engine import Block, Trace
 from agent.detect.event import Cause, Event
-from agent.detect.modes import Modes
+from agent.detect.layers import Layers
 from agent.detect.normal import Normal
+from agent.detect.rhythm.clock import LATEST_TIME
 from agent.detect.settings import (
     DEFAULT_TOLERANCE,
     LEAST_LEARNING,
@@ -27,11 +28,11 @@ from agent.detect.settings import (
     default_rule,
     problems,
 )
+from agent.detect.waiting import MOST_WAITING, NEVER_CALM, WaitingFrames
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_MOST_WAITING = 16
 _VALUES_A_BLOCK = 512
 
 
@@ -46,17 +47,15 @@ class Detector:
     """
 
     __slots__ = (
+        "_before_accept",
         "_done",
-        "_headroom",
+        "_layers",
         "_mode_column",
         "_mode_now",
-        "_modes",
         "_tie_breaker",
         "_waiting",
-        "_waiting_held",
-        "_waiting_rows",
         "channels",
-    )  # fmt: skip
+    )
 
     def __init__(
         self,
@@ -74,6 +73,8 @@ class Detector:
         rule: str | None = None,
         window: int | None = None,
         significance: float | None = None,
+        follow: bool = True,
+        timezone: str | None = "UTC",
     ) -> None:
         if isinstance(learn, str):
             learn = _frames_in("learn", learn, every)
@@ -92,6 +93,8 @@ class Detector:
             rule=rule,
             window=window,
             significance=significance,
+            follow=follow,
+            timezone=timezone,
         )
         settings = Settings(
             channels=tuple(name for name in channels if name != mode),
@@ -103,56 +106,63 @@ class Detector:
             rule=rule or default_rule(bet),
             window=int(window or 50),
             significance=float(significance or 0.05),
+            follow=follow,
+            timezone=timezone,
         )
         column = None if mode is None else list(channels).index(mode)
-        modes = Modes(settings, None if learn is None else int(learn))
-        self._start(tuple(channels), int(seed), modes, column, math.nan, 0)
+        layers = Layers(settings, None if learn is None else int(learn), has_modes=mode is not None)
+        self._start(tuple(channels), int(seed), layers, column, math.nan, 0, None)
 
     def _start(
         self,
         channels: tuple[str, ...],
         seed: int,
-        modes: Modes,
+        layers: Layers,
         mode_column: int | None,
         mode_now: float,
         frames: int,
+        before_accept: bytes | None,
     ) -> None:
         self.channels = channels
         self._tie_breaker = TieBreaker(seed)
-        self._modes = modes
+        self._layers = layers
         self._mode_column = mode_column
         self._mode_now = mode_now
         self._done = frames
-        # Frames that provably cannot cause an event wait here, and go through as one block.
-        self._waiting_rows = np.empty((_MOST_WAITING + 1, len(channels)))
-        self._waiting_held: Mask | None = None
-        self._waiting = 0
-        self._headroom = 0
+        self._before_accept = before_accept
+        self._waiting = WaitingFrames(len(channels))
 
-    def update(self, row: ArrayLike, held: ArrayLike | None = None) -> list[Event]:
+    def update(
+        self, row: ArrayLike, held: ArrayLike | None = None, *, time: float | None = None
+    ) -> list[Event]:
         """Take one frame: a value for each channel, NaN or None where it is missing."""
         flags = None if held is None else np.asarray(held).reshape(1, -1)
-        return self.update_many(np.asarray(row, dtype=float).reshape(1, -1), flags)
+        times = None if time is None else [time]
+        return self.update_many(np.asarray(row, dtype=float).reshape(1, -1), flags, times=times)
 
-    def update_many(self, rows: ArrayLike, held: ArrayLike | None = None) -> list[Event]:
-        """Take a frame a row. `held` marks values that were carried over instead of measured."""
-        values, flags = self._checked(rows, held)
-        start, stop = self._waiting, self._waiting + len(values)
-        if stop > len(self._waiting_rows):
-            return self._flush() + self._process(values, flags, None)
-        self._waiting_rows[start:stop] = values
-        if flags is not None:
-            if self._waiting_held is None:
-                self._waiting_held = np.zeros(self._waiting_rows.shape, dtype=bool)
-            self._waiting_held[start:stop] = flags
-        self._waiting = stop
-        return self._flush() if stop > self._headroom else []
+    def update_many(
+        self, rows: ArrayLike, held: ArrayLike | None = None, *, times: ArrayLike | None = None
+    ) -> list[Event]:
+        """Take a frame a row. `held` marks values that were carried over instead of measured.
 
-    def trace(self, rows: ArrayLike, held: ArrayLike | None = None) -> tuple[list[Event], Trace]:
-        """`update_many`, and what the test saw at each frame."""
+        `times` are in Unix seconds, NaN where one is not known.
+        """
         values, flags = self._checked(rows, held)
-        trace = Trace.blank(len(values))
-        return self._flush() + self._process(values, flags, trace), trace
+        if not self._waiting.fits(len(values)):
+            return self._flush() + self._process(values, flags, _checked_times(times, len(values)))
+        return (
+            []
+            if self._waiting.add(values, flags, _listed_times(times, len(values)))
+            else self._flush()
+        )
+
+    def trace(
+        self, rows: ArrayLike, held: ArrayLike | None = None, *, times: ArrayLike | None = None
+    ) -> tuple[list[Event], Trace]:
+        """`update_many`, and what the frame-level test saw at each frame."""
+        values, flags = self._checked(rows, held)
+        trace, checked = Trace.blank(len(values)), _checked_times(times, len(values))
+        return self._flush() + self._process(values, flags, checked, trace), trace
 
     def _checked(self, rows: ArrayLike, held: ArrayLike | None) -> tuple[Floats, Mask | None]:
         values, width = np.asarray(rows, dtype=float), len(self.channels)
@@ -163,22 +173,27 @@ class Detector:
         return values, None if held is None else np.asarray(held, dtype=bool).reshape(values.shape)
 
     def _flush(self) -> list[Event]:
-        count, held = self._waiting, self._waiting_held
-        if not count:
-            return []
-        self._waiting, self._waiting_held = 0, None
-        rows = self._waiting_rows[:count]
-        return self._process(rows, None if held is None else held[:count], None)
+        return self._process(*self._waiting.take()) if self._waiting.count else []
 
-    def _process(self, rows: Floats, held: Mask | None, trace: Trace | None) -> list[Event]:
+    def _process(
+        self, rows: Floats, held: Mask | None, times: Floats | None, trace: Trace | None = None
+    ) -> list[Event]:
         events: list[Event] = []
-        most = max(_VALUES_A_BLOCK // len(self.channels), 128)
+        layers, most = self._layers, max(_VALUES_A_BLOCK // len(self.channels), 128)
+        if layers.modes.settings.method == "paper":
+            times = None
         start = 0
         while start < len(rows):
-            part, mode = rows[start : start + most], 0.0
+            part, mode, steady = rows[start : start + most], 0.0, None
+            if times is not None and math.isnan(times[start]):
+                part = part[: first_true(~np.isnan(times[start : start + most]))]
+            elif times is not None:
+                passed, steady = layers.enter(times[start : start + most], self._done)
+                events += passed
+                part = part[: len(steady)]
             if self._mode_column is not None:
                 part, mode = self._one_mode(part, self._mode_column)
-            part = part[: int(min(self._modes.frames_until_turn(mode), most))]
+            part = part[: int(min(layers.modes.frames_until_turn(mode), most))]
             if not np.maximum.reduce(np.abs(part), axis=None) <= LARGEST:
                 part = np.where(np.isfinite(part), np.clip(part, -LARGEST, LARGEST), np.nan)
             stop = start + len(part)
@@ -187,10 +202,11 @@ class Detector:
                 flags = np.delete(flags, self._mode_column, axis=1)
             ties = self._tie_breaker.at(self._done, len(part))
             block = Block(self._done, part, flags, ties, trace and trace.part(start, stop))
-            events += self._modes.update(mode, block)
+            events += layers.update(mode, block, None if steady is None else steady[: len(part)])
             self._done += len(part)
             start = stop
-        self._headroom = int(min(self._modes.headroom, _MOST_WAITING))
+        self._waiting.headroom = int(min(layers.modes.headroom, MOST_WAITING))
+        self._waiting.calm = layers.rhythm.calm() if layers.rhythm else NEVER_CALM
         return events
 
     def _one_mode(self, rows: Floats, column: int) -> tuple[Floats, float]:
@@ -199,47 +215,81 @@ class Detector:
         modes = fill_forward(given, np.isfinite(given), np.array([self._mode_now])).ravel()
         self._mode_now = mode = float(modes[0])
         same = np.isnan(modes) if math.isnan(mode) else modes == mode
-        count = len(rows) if same.all() else int(same.argmin())
-        return np.delete(rows[:count], column, axis=1), mode
+        return np.delete(rows[: first_true(~same)], column, axis=1), mode
 
-    def _settled(self) -> Modes:
+    def _settled(self) -> Layers:
         """The state with no frame waiting, about to be read or changed."""
         self._flush()
-        self._headroom = 0
-        return self._modes
+        self._waiting.headroom = 0
+        return self._layers
 
     def finish_learning(self) -> None:
         """End the learning period now, if it has at least 20 frames."""
         if self.learning and self.learned_frames >= LEAST_LEARNING:
             self._settled().finish_learning()
 
-    def accept(self) -> list[Event]:
-        """End every standing alarm as `accepted`, and learn afresh from the next frame."""
-        modes = self._settled()
-        self._modes = Modes(modes.settings, modes.learn)
-        alarms = {event.cause: event for event in modes.alarms.values()}
-        return [replace(e, kind="accepted", frame=self._done - 1) for e in alarms.values()]
+    def accept(self, *, keep: bool = False) -> list[Event]:
+        """End every standing alarm and notice as `accepted`, and learn afresh from the next frame.
+
+        With `keep`, forget nothing and stay on watch: the present state is normal too.
+        """
+        layers = self._settled()
+        events = [replace(e, kind="accepted", frame=self._done - 1) for e in layers.alarms]
+        if keep and not events:
+            return []
+        self._before_accept = snapshot.compress(layers)
+        if keep:
+            layers.keep(self._done)
+        else:
+            modes = layers.modes
+            self._layers = Layers(modes.settings, modes.learn, has_modes=layers.has_modes)
+        return events
+
+    def undo_accept(self) -> list[Event]:
+        """Go back to what was known before the last `accept`; ValueError if there is none.
+
+        The alarms that stand now are cleared, and those that it ended are raised again.
+        """
+        if self._before_accept is None:
+            raise ValueError("there is no accept to take back")
+        now, frame = self._settled(), self._done - 1
+        self._layers, self._before_accept = snapshot.expand(self._before_accept), None
+        self._layers.configure(now.modes.settings)
+        ended = [Event("cleared", e.cause, frame, e.onset, e.channels) for e in now.alarms]
+        return ended + [replace(e, kind="raised", frame=frame) for e in self._layers.alarms]
 
     def set_false_alarm_every(self, frames: float) -> None:
         _refuse(self.channels, false_alarm_every=frames)
-        self._settled().configure(replace(self._modes.settings, false_alarm_every=float(frames)))
+        self._change(false_alarm_every=float(frames))
 
     def set_tolerance(self, tolerance: float | None) -> None:
-        _refuse(self.channels, method=self._modes.settings.method, tolerance=tolerance)
-        value = DEFAULT_TOLERANCE if tolerance is None else float(tolerance)
-        self._settled().configure(replace(self._modes.settings, tolerance=value))
+        _refuse(self.channels, method=self._layers.modes.settings.method, tolerance=tolerance)
+        self._change(tolerance=DEFAULT_TOLERANCE if tolerance is None else float(tolerance))
+
+    def set_follow(self, follow: bool) -> None:
+        _refuse(self.channels, follow=follow)
+        self._change(follow=follow)
+
+    def set_timezone(self, timezone: str | None) -> None:
+        _refuse(self.channels, timezone=timezone)
+        self._change(timezone=timezone)
+
+    def _change(self, **settings: Any) -> None:
+        layers = self._settled()
+        if (changed := replace(layers.modes.settings, **settings)) != layers.modes.settings:
+            layers.configure(changed)
 
     @property
     def frames(self) -> int:
-        return self._done + self._waiting
+        return self._done + self._waiting.count
 
     @property
     def learning(self) -> bool:
-        return self._modes.learning
+        return self._layers.modes.learning
 
     @property
     def learned_frames(self) -> int:
-        return self._modes.learned + (self._waiting if self.learning else 0)
+        return self._layers.modes.learned + (self._waiting.count if self.learning else 0)
 
     @property
     def level(self) -> float:
@@ -248,13 +298,23 @@ class Detector:
 
     @property
     def standing(self) -> tuple[Cause, ...]:
-        return tuple(dict.fromkeys(cause for cause, _ in self._modes.alarms))
+        """The causes in alarm. A `drift` notice is none."""
+        return tuple(event.cause for event in self._layers.alarms if event.cause != "drift")
+
+    @property
+    def can_undo(self) -> bool:
+        return self._before_accept is not None
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What is doubtful about what was learned, in plain words."""
         named = self._mode_column is not None
-        return tuple((self._settled() if named else self._modes).warnings(named=named))
+        return tuple((self._settled() if named else self._layers).modes.warnings(named=named))
+
+    def duty(self) -> dict[str, float]:
+        """For each further kind of watching, the seconds of frames that it still needs."""
+        rhythm = self._settled().rhythm
+        return rhythm.duty() if rhythm else {}
 
     def normal(self) -> dict[str, Normal]:
         """For each channel, the band that is expected now. All NaN while learning."""
@@ -267,10 +327,11 @@ class Detector:
             {
                 "channels": self.channels,
                 "seed": self._tie_breaker.seed,
-                "modes": self._settled(),
+                "layers": self._settled(),
                 "mode_column": self._mode_column,
                 "mode_now": self._mode_now,
                 "frames": self._done,
+                "before_accept": self._before_accept,
             }
         )
 
@@ -280,6 +341,29 @@ class Detector:
         detector = cls.__new__(cls)
         detector._start(**snapshot.unpack(state))
         return detector
+
+
+def _listed_times(times: Any, count: int) -> list[float] | None:
+    is_one = type(times) is list and len(times) == count == 1  # the daemon's usual case
+    if is_one and type(times[0]) is float and abs(times[0]) < LATEST_TIME:
+        return [times[0]]
+    checked = _checked_times(times, count)
+    return None if checked is None else checked.tolist()
+
+
+def _checked_times(times: ArrayLike | None, count: int) -> Floats | None:
+    if times is None:
+        return None
+    if np.asarray(times).dtype.kind in "Mm":
+        raise ValueError("times must be numbers of Unix seconds, not dates")
+    seconds = np.asarray(times, dtype=float)
+    if seconds.shape != (count,):
+        raise ValueError(f"{count} frames need {count} times, but the shape is {seconds.shape}")
+    if np.count_nonzero(np.abs(seconds) >= LATEST_TIME):
+        raise ValueError(
+            f"times are in Unix seconds, and {np.nanmax(np.abs(seconds)):g} is too large"
+        )
+    return seconds
 
 
 def memory_needed(channels: int, modes: bool) -> int:

@@ -36,6 +36,8 @@ class Block:
     held: Mask | None
     ties: Floats
     trace: Trace | None = None
+    episode: Mask | None = None
+    """Filled in by the engine: the values that belong to a rare, normal episode."""
 
 
 class Engine(Protocol):
@@ -45,6 +47,12 @@ class Engine(Protocol):
 
     def configure(self, settings: Settings) -> None:
         """Take a new tolerance or false-alarm budget."""
+
+    def end_day(self, frame: int, settings: Settings, *, is_healthy: bool) -> list[Event]:
+        """A day has passed. Unless it was free of alarms, nothing is learned from it."""
+
+    def keep(self, settings: Settings) -> None:
+        """Drop all alarms: the state that raised them is normal too."""
 
     def normal(self) -> dict[str, Normal]:
         """Of each watched channel."""

@@ -87,6 +87,20 @@ class Modes:
             return replace(event, kind="updated", onset=others[0].onset) if others else event
         return replace(others[0], kind="updated", frame=event.frame) if others else event
 
+    def end_day(self, frame: int, *, is_healthy: bool) -> list[Event]:
+        return [
+            self._merged(mode, event)
+            for mode, calibration in self.calibrations.items()
+            if calibration.engine
+            for event in calibration.engine.end_day(frame, self.settings, is_healthy=is_healthy)
+        ]
+
+    def keep(self) -> None:
+        self.alarms.clear()
+        for calibration in self.calibrations.values():
+            if calibration.engine:
+                calibration.engine.keep(self.settings)
+
     def configure(self, settings: Settings) -> None:
         self.settings = settings
         for calibration in self.calibrations.values():

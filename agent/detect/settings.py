@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from agent.detect.timezones import zone_named
+
 METHODS = ("robust", "paper")
 BETS = ("odd", "beta", "power", "mixture", "plugin")
 RULES = ("azuma", "azuma-whole", "doob", "bernstein", "ville", "cusum")
@@ -31,6 +33,13 @@ class Settings:
     rule: str
     window: int
     significance: float
+    follow: bool = True
+    timezone: str | None = "UTC"
+    """None: the computer's own."""
+    pace: float = 0.0
+    """The seconds between frames, once their times have shown it."""
+    cycle_frames: int = 0
+    """The frames in the machine's on-off cycle, once that is known."""
 
 
 def default_rule(bet: str | None) -> str:
@@ -51,6 +60,8 @@ def problems(
     rule: str | None = None,
     window: object = None,
     significance: object = None,
+    follow: object = True,
+    timezone: str | None = "UTC",
 ) -> list[tuple[str, str]]:
     """Each mistake as (keyword, reason)."""
     found = list(_channel_problems(channels, context, mode))
@@ -74,6 +85,12 @@ def problems(
     ):
         if value not in names and (value is not None or key == "method"):
             found.append((key, f"must be one of {', '.join(names)}, not {value!r:.60}"))
+    if not isinstance(follow, bool):
+        found.append(("follow", f"must be true or false, not {follow!r:.60}"))
+    try:
+        zone_named(timezone)
+    except ValueError as error:
+        found.append(("timezone", str(error)))
     if method == "robust":
         given = {"bet": bet, "rule": rule, "window": window, "significance": significance}
         reason = 'applies only with method = "paper"; the robust method chooses its own'

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from agent.detect.arrays import Floats, quantile
-from agent.detect.frames.regression import STRETCHES
+from agent.detect.regression import STRETCHES
 
 LEAST_VALUES = 10
 

@@ -15,12 +15,12 @@ def normal_of(
     """The band lies around what the context in the `latest` frame explains."""
     views, scaled = decision.views, scaler(latest[None])
     explained = scaled[0, scorer.watched] - scorer.unexplained(scaled, None)[0][0]
-    count, found = len(scorer.owners), {}
+    layout, found = scorer.layout, {}
     bars = decision.margins[0] + np.maximum(views.gates, 0)
     for signal, channel in enumerate(scorer.watched.tolist()):
         unit = float(scaler.scale[channel] / scorer.mixing[signal, signal])
         middle = float(scaler.centre[channel] + explained[signal] * scaler.scale[channel])
-        sides = [views.columns == column for column in (count + signal, signal)]
+        sides = [views.columns == column for column in (layout.lows.start + signal, signal)]
         if not any(side.any() for side in sides):
             continue
         tops = [(views.gates + views.centres)[side].max(initial=-np.inf) for side in sides]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agent.detect.arrays import Floats, Mask, quantile, row_products
-from agent.detect.frames.regression import fit, mean_square
+from agent.detect.regression import fit, mean_square
 
 _PIECES = 4
 _OVERSHOOT = 1.5

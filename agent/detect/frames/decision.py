@@ -15,6 +15,7 @@ OFF_DELAY = 32
 """The frames for which all must be normal again before an alarm clears."""
 
 _SOON = 200
+_LONG_AGO = 2**40
 
 
 class Decision:
@@ -26,7 +27,15 @@ class Decision:
     """
 
     __slots__ = (
-        "age", "alarmed", "evidence", "hold", "margins", "nats", "off_delay", "quiet", "ranker",
+        "age",
+        "alarmed",
+        "cusums",
+        "margins",
+        "nats",
+        "off_delay",
+        "quiet",
+        "ranker",
+        "release",
         "views",
     )  # fmt: skip
 
@@ -36,19 +45,19 @@ class Decision:
         for learned in views.history(scores):
             self.ranker.add(learned)
         distance = np.flatnonzero(views.columns == scores.shape[1] - 1)
-        self.evidence = Cusums(views.wagers, int(distance[0]) if len(distance) else None)
-        self.hold = Release(views.memories)
+        self.cusums = Cusums(views.bet_kinds, int(distance[0]) if len(distance) else None)
+        self.release = Release(views.memories)
         self.alarmed = False
         self.off_delay = OFF_DELAY
-        self.quiet = 2**40
+        self.quiet = _LONG_AGO
         """The frames since a view last held an alarm."""
         self.age, self.nats = 0, 0.0
         """Of the latest sum to pass its threshold: the frames since it began, and its value."""
         self.configure(settings)
 
-    def configure(self, settings: Settings) -> None:
-        self.margins = self.views.margins(settings.tolerance, settings.false_alarm_every)
-        self.evidence.set_budget(settings.false_alarm_every, self.views.memories)
+    def configure(self, settings: Settings, forgiven: Floats | float = 0.0) -> None:
+        self.margins = self.views.margins(settings.tolerance, settings.false_alarm_every) + forgiven
+        self.cusums.set_budget(settings.false_alarm_every, self.views.memories)
 
     def take(
         self,
@@ -59,18 +68,18 @@ class Decision:
         trace: Trace | None,
     ) -> int:
         """Take frames up to the first at which something happens, and say how many that were."""
-        if drift := self.views.drift:
-            follower, earned = drift.paths(seen, self.hold.views)
-            seen = drift.forgive(seen, earned)
+        if settling := self.views.settling:
+            follower, earned = settling.paths(seen, self.release.views)
+            seen = settling.forgive(seen, earned)
         if self.alarmed:
             count = self._take_in_alarm(seen, absent, ties, trace)
         else:
-            count = self._take_in_peace(seen, absent, unranked, ties, trace)
-        if drift:
-            drift.advance(follower[count - 1], earned[count - 1])
+            count = self._take_while_normal(seen, absent, unranked, ties, trace)
+        if settling:
+            settling.advance(follower[count - 1], earned[count - 1])
         return count
 
-    def _take_in_peace(
+    def _take_while_normal(
         self,
         seen: Floats,
         absent: Mask | None,
@@ -85,8 +94,8 @@ class Decision:
             joining[unranked[: len(seen)]] = ABSENT
         p = self.ranker.p_values(self.views.asked(seen, self.margins[0]), joining, ties)
         cells = _cells(p, absent)
-        paths = self.evidence.paths(cells)
-        count = _through_first(paths >= self.evidence.thresholds)
+        paths = self.cusums.paths(cells)
+        count = _through_first(paths >= self.cusums.thresholds)
         self.ranker.add(joining[:count])
         if count == room and not self.ranker.room:
             self.ranker.thin()
@@ -97,26 +106,26 @@ class Decision:
     def _take_in_alarm(
         self, seen: Floats, absent: Mask | None, ties: Floats, trace: Trace | None
     ) -> int:
-        hold, held = self.hold, bool(self.hold.views.any())
+        release, held = self.release, bool(self.release.views.any())
         p = self.ranker.p_values(self.views.asked(seen, self.margins[0]), None, ties)
         cells = _cells(p, absent)
-        cells[:, hold.views] = NO_NEWS
-        paths = self.evidence.paths(cells)
-        count = _through_first(paths >= self.evidence.thresholds)
+        cells[:, release.views] = NO_NEWS
+        paths = self.cusums.paths(cells)
+        count = _through_first(paths >= self.cusums.thresholds)
         if held:
             lasting = self.ranker.p_values(self.views.asked(seen, self.margins[1]), None, ties)
-            returns = hold.paths(_cells(lasting, absent))
-            count = min(count, _through_first(hold.released(returns)))
+            returns = release.paths(_cells(lasting, absent))
+            count = min(count, _through_first(release.released(returns)))
         else:
             count = min(count, self.off_delay - self.quiet)
         self.quiet = 0 if held else self.quiet + count
         self.age += count
         self._advance(paths[:count], cells[:count], p, absent, trace)
         if held:
-            hold.advance(returns[:, count - 1])
+            release.advance(returns[:, count - 1])
         if self.quiet >= self.off_delay:
             self.alarmed = False
-            self.evidence.sums.fill(0)
+            self.cusums.sums.fill(0)
         return count
 
     def _advance(
@@ -125,48 +134,51 @@ class Decision:
         if trace is not None:
             self._record(trace.part(0, len(paths)), paths, p, absent)
         sums = paths[-1]
-        self.evidence.advance(sums, cells)
-        passed = sums >= self.evidence.thresholds
+        self.cusums.advance(sums, cells)
+        passed = sums >= self.cusums.thresholds
         if np.count_nonzero(passed):
             self._join(sums, np.flatnonzero(passed))
 
     def _join(self, sums: Ints, passed: Ints) -> None:
-        for index in passed[np.argsort(self.evidence.shares(sums)[passed], kind="stable")]:
-            view, total = int(self.evidence.views[index]), int(sums[index])
+        for index in passed[np.argsort(self.cusums.shares(sums)[passed], kind="stable")]:
+            view, total = int(self.cusums.views[index]), int(sums[index])
             self.age, self.nats = max(cusum.age(total), 1), cusum.nats(total)
-            self.hold.join(view)
+            self.release.join(view)
             self.nats /= float(self.views.memories[view])
             self.age += self.views.lateness(view)
-        self.evidence.reset(self.hold.views)
+        self.cusums.reset(self.release.views)
         if not self.alarmed:
             soon = self.quiet <= self.off_delay + _SOON + 4 * self.views.memories.max()
             self.off_delay = 2 * self.quiet if soon else OFF_DELAY
-        self.off_delay = max(self.off_delay, int(self.views.cycles[self.hold.views].max()))
+        self.off_delay = max(self.off_delay, int(self.views.cycles[self.release.views].max()))
         self.alarmed, self.quiet = True, 0
 
     def _record(self, trace: Trace, paths: Ints, p: Floats, absent: Mask | None) -> None:
         """The smallest p-value, allowing for the number of views, and the sum nearest its end."""
         p = (p if absent is None else np.where(absent[: len(p)], 1, p))[: len(paths)]
         trace.p[:] = np.maximum(1 - (1 - p.min(axis=1)) ** len(self.views), p.min(axis=1))
-        least = float(self.hold.views.any())
-        trace.threshold[:] = threshold = cusum.nats(int(self.evidence.thresholds.min()))
-        trace.evidence[:] = threshold * self.evidence.shares(paths).max(axis=1, initial=least)
+        least = float(self.release.views.any())
+        trace.threshold[:] = threshold = cusum.nats(int(self.cusums.thresholds.min()))
+        trace.evidence[:] = threshold * self.cusums.shares(paths).max(axis=1, initial=least)
+
+    def drop_alarm(self) -> None:
+        self.alarmed, self.off_delay, self.quiet = False, OFF_DELAY, _LONG_AGO
+        self.release.views.fill(False)
+        self.cusums.sums.fill(0)
 
     def suspects(self, share: float) -> Ints:
         """The views that hold the alarm, or have come this share of the way to their threshold."""
-        near = self.hold.views.copy()
-        near[self.evidence.views[self.evidence.shares(self.evidence.sums) >= share]] = True
+        near = self.release.views.copy()
+        near[self.cusums.views[self.cusums.shares(self.cusums.sums) >= share]] = True
         return np.flatnonzero(near)
 
     @property
     def level(self) -> float:
-        return (
-            1.0 if self.alarmed else float(self.evidence.shares(self.evidence.sums).max(initial=0))
-        )
+        return 1.0 if self.alarmed else float(self.cusums.shares(self.cusums.sums).max(initial=0))
 
     @property
     def headroom(self) -> int:
-        return self.off_delay - self.quiet - 1 if self.alarmed else self.evidence.headroom
+        return self.off_delay - self.quiet - 1 if self.alarmed else self.cusums.headroom
 
 
 def _cells(p: Floats, absent: Mask | None) -> Ints:

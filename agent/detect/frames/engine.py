@@ -11,12 +11,20 @@ from agent.detect.frames.band import normal_of
 from agent.detect.frames.decision import Decision
 from agent.detect.frames.explain import explain
 from agent.detect.frames.fitting import fit_scorer
+from agent.detect.frames.following import Following
+from agent.detect.frames.known_states import (
+    MOST_STATES,
+    KnownState,
+    set_episodes_apart,
+    span_of,
+    state_around,
+)
 from agent.detect.frames.learning_warnings import learning_warnings
-from agent.detect.frames.regression import MOST_LAGS
-from agent.detect.frames.report import Report, cleared, event_of, stuck_events
+from agent.detect.frames.report import Report, cleared, drift_event, event_of, stuck_events
 from agent.detect.frames.stuck import Repeats
 from agent.detect.frames.views import Views
 from agent.detect.normal import Normal
+from agent.detect.regression import MOST_LAGS
 from agent.detect.settings import Settings
 
 REVIEW = 32
@@ -27,27 +35,51 @@ _FAMILIAR = 4
 """Within this many standard deviations, a frozen value is no change of level."""
 
 
-class RobustEngine:
+class FrameEngine:
     __slots__ = (
-        "gaps", "judge", "names", "next_frame", "recent", "repeats", "report", "scaler", "scorer",
-        "stuck", "until_review", "warnings",
+        "decision",
+        "drift",
+        "excused",
+        "following",
+        "gaps",
+        "names",
+        "next_frame",
+        "recent",
+        "repeats",
+        "report",
+        "scaler",
+        "scorer",
+        "span",
+        "states",
+        "stuck",
+        "until_review",
+        "warnings",
     )  # fmt: skip
 
     def __init__(self, sample: Sample, repeats: Repeats, settings: Settings) -> None:
         self.names = settings.channels
         is_context = np.array([name in settings.context for name in self.names])
         frames = int(sample.positions[-1]) + 1
+        self.states: list[KnownState] = []
+        if settings.pace:
+            sample, self.states = set_episodes_apart(sample, is_context, settings.pace)
         self.scaler = Scaler(sample.rows)
         self.scorer, clean, scores = fit_scorer(sample, self.scaler, is_context)
         views = Views(clean, self.scorer, sample.positions)
-        self.judge = Decision(views, scores, settings)
+        self.decision = Decision(views, scores, settings)
         self.repeats = repeats
         repeats.set_limits(~is_context, sample.rows)
         # The last frames kept may be old, so the first scores do not lean on them.
         self.recent: Floats = np.tile(self.scaler.centre, (_KEPT, 1))
         self.gaps: Mask | None = np.ones(self.recent.shape, dtype=bool)
         self.report: Report | None = None
+        self.span: Floats | None = None
+        """Each channel's lowest and highest value during the standing alarm."""
+        self.excused: Mask = np.zeros((MOST_LAGS, len(self.names)), dtype=bool)
         self.stuck: Event | None = None
+        self.drift: Event | None = None
+        self.following: Following | None = None
+        """From the first midnight on."""
         self.until_review = self.next_frame = 0
         signals = dict(zip(self.scorer.watched.tolist(), clean.T, strict=False))
         watched = np.flatnonzero(~is_context).tolist()
@@ -56,25 +88,67 @@ class RobustEngine:
         )
 
     def configure(self, settings: Settings) -> None:
-        self.judge.configure(settings)
+        self.decision.configure(settings, self.following.forgiven if self.following else 0.0)
+
+    def end_day(self, frame: int, settings: Settings, *, is_healthy: bool) -> list[Event]:
+        views = self.decision.views
+        if self.following is None:
+            self.following = Following(len(self.scorer.watched), len(views)) if len(views) else None
+            return []
+        self.following.end_day(views, is_healthy=is_healthy, follows=settings.follow)
+        self.scorer.shift = self.following.shift
+        self.configure(settings)
+        if settings.follow and not self.stuck:
+            self.repeats.follow()
+        event = drift_event(self.drift, frame, self.following, self.scaler, self.scorer, settings)
+        if event:
+            self.drift = None if event.kind == "cleared" else event
+        return [event] if event else []
+
+    def keep(self, settings: Settings) -> None:
+        if self.report:
+            span = self._widen_span(self.recent[-min(self.decision.age, REVIEW) :])
+            layout, views = self.scorer.layout, self.decision.views
+            signals = layout.signals_of(views.columns[self.decision.suspects(0.5)])
+            channels = np.zeros(len(self.names), dtype=bool)
+            channels[[finding.channel for finding in self.report.told]] = True
+            channels[self.scorer.watched[self.scorer.owners[signals]]] = True
+            state = state_around(span, channels, self.scaler.scale)
+            episodes = [known for known in self.states if known.most_frames]
+            kept = [*self.states[len(episodes) :], state]
+            self.states = episodes + kept[len(episodes) - MOST_STATES :]
+            self.decision.drop_alarm()
+            views.forget_latest()
+        if self.stuck:
+            self.repeats.allow(np.array([name in self.stuck.channels for name in self.names]))
+        if self.drift and self.following:
+            self.following.origin = self.following.shift
+        self.report = self.span = self.stuck = self.drift = None
+
+    def _widen_span(self, rows: Floats) -> Floats:
+        both: Floats = (
+            span_of(rows) if self.span is None else np.concatenate((self.span, span_of(rows)))
+        )
+        self.span = np.array([both.min(axis=0), both.max(axis=0)])
+        return self.span
 
     def normal(self) -> dict[str, Normal]:
-        return normal_of(self.recent[-1], self.scaler, self.scorer, self.judge, self.names)
+        return normal_of(self.recent[-1], self.scaler, self.scorer, self.decision, self.names)
 
     @property
     def level(self) -> float:
-        return 1.0 if self.stuck else self.judge.level
+        return 1.0 if self.stuck else self.decision.level
 
     @property
     def headroom(self) -> int:
-        room = min(self.judge.headroom, self.repeats.headroom)
+        room = min(self.decision.headroom, self.repeats.headroom)
         return min(room, self.until_review - 1) if self.report else room
 
     def update(self, block: Block) -> list[Event]:
-        if not len(self.judge.views):
+        if not len(self.decision.views):
             return []
         if block.first != self.next_frame:
-            self.judge.evidence.skip(block.first - self.next_frame)
+            self.decision.cusums.skip(block.first - self.next_frame)
         self.next_frame = block.first + len(block.rows)
         missing, stale, stuck = self._vet(block)
         rows, gaps = self._extended(block.rows, missing, stale)
@@ -121,7 +195,7 @@ class RobustEngine:
     def _judged(
         self, block: Block, rows: Floats, gaps: Mask | None, stale: Mask | None
     ) -> list[Event]:
-        judge, views = self.judge, self.judge.views
+        decision, views = self.decision, self.decision.views
         missing = old = absent = None
         if gaps is not None:
             missing = gaps[REVIEW:]
@@ -129,15 +203,24 @@ class RobustEngine:
         scores = self.scorer(self.scaler(rows[REVIEW:]), missing, old)
         if scores.absent is not None:
             absent = scores.absent.take(views.columns, axis=1)
-        unranked = absent
+        unranked, known = absent, None
+        excused = self._excused(block)
+        if excused is not None:
+            # A score is about a known state if any channel in it, now or just before, was in one.
+            known = self.scorer.absent(excused, excused).take(views.columns, axis=1)
+            unranked = known if absent is None else absent | known
         if scores.unfamiliar is not None:
             unfamiliar = scores.unfamiliar[:, None].repeat(len(views), axis=1)
-            unranked = unfamiliar if absent is None else absent | unfamiliar
-        seen = views.look(scores.values, absent)
+            unranked = unfamiliar if unranked is None else unranked | unfamiliar
+        seen = views.look(scores.values, absent, known)
+        if self.following:
+            masks = [mask[MOST_LAGS:] for mask in (missing, excused) if mask is not None]
+            lost = np.logical_or.reduce(masks)[:, self.scorer.watched] if masks else None
+            self.following.note(scores.levels, lost, seen, unranked)
         events, done = [], 0
         while done < len(seen):
             part = slice(done, done + self.until_review if self.report else len(seen))
-            taken = judge.take(
+            taken = decision.take(
                 seen[part],
                 None if absent is None else absent[part],
                 None if unranked is None else unranked[part],
@@ -145,7 +228,7 @@ class RobustEngine:
                 block.trace and block.trace.part(done, len(seen)),
             )
             done += taken
-            if judge.alarmed or self.report:
+            if decision.alarmed or self.report:
                 self.until_review -= taken
                 window = slice(done, done + _KEPT)
                 lost = np.zeros(self.recent.shape, dtype=bool) if gaps is None else gaps[window]
@@ -153,28 +236,41 @@ class RobustEngine:
                     events.append(event)
         return events
 
+    def _excused(self, block: Block) -> Mask | None:
+        """The values in a further known state, after the MOST_LAGS frames before the block."""
+        if not self.states:
+            return None
+        excused = np.concatenate((self.excused, np.zeros(block.rows.shape, dtype=bool)))
+        for state in self.states:
+            excused[MOST_LAGS:] |= state.excuses(block.rows)
+            if state.most_frames:
+                block.episode = excused[MOST_LAGS:].copy()
+        self.excused = excused[-MOST_LAGS:].copy()
+        return excused
+
     def _news(self, frame: int, rows: Floats, missing: Mask) -> Event | None:
-        judge, report = self.judge, self.report
-        if report and not judge.alarmed:
-            self.report = None
+        decision, report = self.decision, self.report
+        if report and not decision.alarmed:
+            self.report = self.span = None
             return cleared(report.event, frame)
         if report and self.until_review:
             return None
         self.until_review = REVIEW
+        since = slice(-min(max(decision.age, 4), REVIEW) - MOST_LAGS, None)
+        self._widen_span(rows[since][MOST_LAGS:])
         if report and not report.is_due():
             return None
-        suspects = judge.suspects(1.0 if report else 0.6)
-        if report and not (judge.views.columns[suspects] < 3 * len(self.scorer.owners)).any():
+        suspects = decision.suspects(1.0 if report else 0.6)
+        if report and not len(self.scorer.layout.signals_of(decision.views.columns[suspects])):
             return None
-        since = slice(-min(max(judge.age, 4), REVIEW) - MOST_LAGS, None)
         findings = explain(
-            rows[since], missing[since], suspects, self.scaler, self.scorer, judge.views
+            rows[since], missing[since], suspects, self.scaler, self.scorer, decision.views
         )
         if report:
             return report.review(frame, findings, self.names)
-        onset = max(frame + 1 - judge.age, 0)
+        onset = max(frame + 1 - decision.age, 0)
         raised = event_of("raised", "change", frame, onset, findings, self.names)
-        self.report = Report(raised, judge.nats, findings)
+        self.report = Report(raised, decision.nats, findings)
         return self.report.event
 
 

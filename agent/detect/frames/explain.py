@@ -7,9 +7,9 @@ import numpy as np
 from agent.detect.arrays import Floats, Ints, Mask
 from agent.detect.conformal.scaling import Scaler
 from agent.detect.event import Direction
-from agent.detect.frames.regression import MOST_LAGS
-from agent.detect.frames.scores import Scorer
+from agent.detect.frames.scores import Layout, Scorer
 from agent.detect.frames.views import Views
+from agent.detect.regression import MOST_LAGS
 
 _PLAIN = 0.3
 
@@ -42,7 +42,7 @@ def explain(
     signals = scorer.signals(left)
     levels, spreads = _middle(signals[MOST_LAGS:]), _spread(scorer.surprises(signals))
     # Both in nats a frame, as for a normal score.
-    wider, forgiven = np.maximum(spreads, 1), _forgiven(levels, views)
+    wider, forgiven = np.maximum(spreads, 1), _forgiven(levels, views, scorer.layout)
     for_level = np.square(np.maximum(np.abs(levels) - forgiven, 0)) / 2
     for_spread = (np.square(wider) - 1) / 2 - np.log(wider)
     # A signal that swings more widely also strays further from its mean.
@@ -91,15 +91,14 @@ def _spread(surprises: Floats) -> Floats:
     return spread
 
 
-def _forgiven(levels: Floats, views: Views) -> Floats:
+def _forgiven(levels: Floats, views: Views, layout: Layout) -> Floats:
     """For each signal, how far it may go in its present direction before any view minds."""
-    bars = np.full(3 * len(levels) + 2, np.inf)
+    bars = np.full(layout.width, np.inf)
     np.minimum.at(bars, views.columns, views.allowances + np.maximum(views.gates, 0))
-    return np.where(levels >= 0, bars[: len(levels)], bars[len(levels) : 2 * len(levels)])
+    return np.where(levels >= 0, bars[layout.highs], bars[layout.lows])
 
 
 def _accused(columns: Ints, blame: Floats, scorer: Scorer) -> set[int]:
     """A broken relation accuses only the most responsible of the channels in it."""
-    count = len(scorer.owners)
-    signals = columns[columns < 3 * count] % count
+    signals = scorer.layout.signals_of(columns)
     return {int(np.where(scorer.mixing[:, signal] != 0, blame, -1).argmax()) for signal in signals}

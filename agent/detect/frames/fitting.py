@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
+from agent.detect import regression
 from agent.detect.arrays import Floats, Ints, Mask, fill_forward, quantile
 from agent.detect.buffer import Sample
 from agent.detect.conformal.neighbours import Neighbours
 from agent.detect.conformal.scaling import Scaler, wild
-from agent.detect.frames import regression
 from agent.detect.frames.autocorrelation import LEAST_VALUES, SeriesStats, stats_of
 from agent.detect.frames.context import Context
-from agent.detect.frames.regression import MOST_LAGS, lagged, mean_square
 from agent.detect.frames.scores import Scorer, length
+from agent.detect.regression import MOST_LAGS, lagged, mean_square
 
 _POINTS = 192
 _LEAST_UNIT = 1e-3

@@ -6,9 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.conformal.scaling import Scaler
 from agent.detect.engine import Block
 from agent.detect.event import Cause, Event, Kind
 from agent.detect.frames.explain import Finding
+from agent.detect.frames.following import Following
+from agent.detect.frames.scores import Scorer
+from agent.detect.settings import Settings
 
 _MOST_REMEMBERED = 256
 _LONGEST_PAUSE = 15
@@ -63,6 +67,35 @@ def stuck_events(
         alarm = event_of("updated" if alarm else "raised", "stuck", frame, onset, findings, names)
         events.append(alarm)
     return events
+
+
+def drift_event(
+    notice: Event | None,
+    frame: int,
+    following: Following,
+    scaler: Scaler,
+    scorer: Scorer,
+    settings: Settings,
+) -> Event | None:
+    """A notice when normal has moved far, and its end when it is halfway back."""
+    drifts = np.abs(following.drifts(settings.tolerance))
+    if notice:
+        return cleared(notice, frame) if drifts.max() < 0.5 else None
+    findings = []
+    for place in np.argsort(-drifts, kind="stable")[: np.count_nonzero(drifts >= 1)].tolist():
+        channel = int(scorer.watched[place])
+        first, now = float(following.origin[place]), float(following.shift[place])
+        usual, present = (
+            float(scaler.centre[channel] + x * scaler.scale[channel]) for x in (first, now)
+        )
+        findings.append(
+            Finding(channel, "up" if now > first else "down", usual, present, abs(now - first))
+        )
+    if not findings:
+        return None
+    # The shift is a week's mean, so the move is at least that old.
+    onset = max(frame - round(7 * 86400 / max(settings.pace, 1e-3)), 0)
+    return event_of("raised", "drift", frame, onset, findings, settings.channels)
 
 
 class Report:

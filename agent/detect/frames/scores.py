@@ -7,18 +7,38 @@ together: the length of those surprises, and the distance to the nearest learned
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask, row_products
 from agent.detect.conformal.neighbours import Neighbours
 from agent.detect.frames.context import Context
-from agent.detect.frames.regression import MOST_LAGS
-
-JOINT, DISTANCE = -2, -1
-"""The last two columns. Before them come the signals, their negatives and their surprises."""
+from agent.detect.regression import MOST_LAGS
 
 _CONTEXT_WEIGHT = 0.5
+
+
+class Layout:
+    """Which columns hold which scores."""
+
+    __slots__ = ("distance", "highs", "joint", "levels", "lows", "signals", "surprises", "width")
+
+    def __init__(self, signals: int) -> None:
+        self.signals = signals
+        self.highs, self.lows, self.surprises = (
+            slice(k * signals, (k + 1) * signals) for k in range(3)
+        )
+        self.levels = range(self.lows.stop)
+        self.joint, self.distance, self.width = range(self.surprises.stop, self.surprises.stop + 3)
+
+    def signals_of(self, columns: Ints) -> Ints:
+        """Of those columns that are about one signal."""
+        signals: Ints = columns[columns < self.joint] % self.signals
+        return signals
+
+
+layout_of = cache(Layout)
 
 
 @dataclass(slots=True)
@@ -28,6 +48,8 @@ class Scores:
     """Where a score rests on a value that is missing or not fresh."""
     unfamiliar: Mask | None
     """The frames whose context was missing, or beyond what was learned."""
+    levels: Floats
+    """The watched channels, less their shift and what their context explains."""
 
 
 @dataclass(slots=True)
@@ -46,24 +68,33 @@ class Scorer:
     """The watched channels that count towards the distance, each with its weight."""
     weights: Floats
     neighbours: Neighbours
+    shift: Floats | None = None
+    """How far each watched channel's normal has followed slow change."""
+
+    @property
+    def layout(self) -> Layout:
+        return layout_of(len(self.owners))
 
     def __call__(self, scaled: Floats, missing: Mask | None, stale: Mask | None) -> Scores:
         """Score all rows but the first MOST_LAGS. `stale` covers `missing` and what is held."""
         left, unfamiliar = self.unexplained(scaled, missing)
         signals = self.signals(left)
-        count, now = len(self.owners), signals[MOST_LAGS:]
-        values = np.empty((len(now), 3 * count + 2))
-        values[:, :count] = now
-        np.negative(now, out=values[:, count : 2 * count])
+        layout, now = self.layout, signals[MOST_LAGS:]
+        values = np.empty((len(now), layout.width))
+        values[:, layout.highs] = now
+        np.negative(now, out=values[:, layout.lows])
         surprises = np.abs(self.surprises(signals))
-        values[:, 2 * count : JOINT] = surprises
-        values[:, JOINT] = length(surprises) if len(self.watched) > 1 else 0
-        values[:, DISTANCE] = self.neighbours.distances(self.place(scaled, left)[MOST_LAGS:])
-        absent = None if missing is None or stale is None else self._absent(missing, stale)
-        return Scores(values, absent, None if unfamiliar is None else unfamiliar[MOST_LAGS:])
+        values[:, layout.surprises] = surprises
+        values[:, layout.joint] = length(surprises) if len(self.watched) > 1 else 0
+        values[:, layout.distance] = self.neighbours.distances(self.place(scaled, left)[MOST_LAGS:])
+        absent = None if missing is None or stale is None else self.absent(missing, stale)
+        unfamiliar = None if unfamiliar is None else unfamiliar[MOST_LAGS:]
+        return Scores(values, absent, unfamiliar, left[MOST_LAGS:])
 
     def unexplained(self, scaled: Floats, missing: Mask | None) -> tuple[Floats, Mask | None]:
         watched = scaled.take(self.watched, axis=1)
+        if self.shift is not None:
+            watched -= self.shift
         if self.context is None:
             return watched, None
         lost = None if missing is None else missing[:, self.explaining]
@@ -85,7 +116,7 @@ class Scorer:
         context = self.context.clipped(scaled[:, self.explaining]) * _CONTEXT_WEIGHT
         return np.concatenate((place, context), axis=1)
 
-    def _absent(self, missing: Mask, stale: Mask) -> Mask:
+    def absent(self, missing: Mask, stale: Mask) -> Mask:
         old, uses = stale[MOST_LAGS:, self.watched], np.abs(self.mixing)
         broken = row_products(missing[:, self.watched].astype(float), uses) > 0
         level = row_products(old.astype(float), uses) > 0

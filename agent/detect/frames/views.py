@@ -23,7 +23,7 @@ from agent.detect.frames.autocorrelation import (
 )
 from agent.detect.frames.bets import BetKind
 from agent.detect.frames.cycles import cycle_of
-from agent.detect.frames.scores import JOINT, Scorer
+from agent.detect.frames.scores import Scorer
 from agent.detect.frames.settling import Settling
 from agent.detect.settings import DEFAULT_TOLERANCE
 
@@ -35,13 +35,16 @@ _CYCLES_MISSED = 4
 # view, for changes of _GROSS standard deviations beyond it, whose history is counted several times.
 _SHORT_HISTORY = 400
 _GROSS = 3
+_HELD_ALLOWANCE = 0.75  # of a range view's, while it holds an alarm; tuned on SKAB
+_USUAL_ODDS = 7  # as a power of ten: the default budget, shared among ten views
+_BEND, _BINS_A_SIDE = 4, 84  # half of the bins above the usual level lie within 4 sd of it
 
 
 def bins(scores: Floats) -> Ints:
     """Bins of 0.05 standard deviations near the usual level, ever wider far above it."""
-    squeezed: Floats = scores / (np.abs(scores) + 4)
-    squeezed *= 84
-    squeezed += BINS - 1.001 - 84
+    squeezed: Floats = scores / (np.abs(scores) + _BEND)
+    squeezed *= _BINS_A_SIDE
+    squeezed += BINS - 1.001 - _BINS_A_SIDE
     np.maximum(squeezed, 1, out=squeezed)
     return squeezed.astype(np.intp)
 
@@ -61,14 +64,23 @@ class Views:
     """Arrays with an entry a view: `plain` plain views, the range views, then the dwell views."""
 
     __slots__ = (
-        "allowances", "before", "centres", "columns", "cycles", "drift", "dwelt", "gates",
-        "memories", "plain", "wagers",
+        "allowances",
+        "before",
+        "bet_kinds",
+        "centres",
+        "columns",
+        "cycles",
+        "dwelt",
+        "gates",
+        "memories",
+        "plain",
+        "settling",
     )  # fmt: skip
 
     def __init__(self, scores: Floats, scorer: Scorer, positions: Ints) -> None:
         stats = [stats_of(column) for column in scores.T]
         allowances = _plain_allowances(stats, scorer)
-        count, cycles = len(scorer.owners), np.zeros(len(stats), dtype=np.int64)
+        layout, cycles = scorer.layout, np.zeros(len(stats), dtype=np.int64)
         plain, ranges, dwells = [], [], []
         for column, found in enumerate(stats):
             if found is None:
@@ -77,13 +89,13 @@ class Views:
             if memory > _SHORT_MEMORY:
                 # It outlasts the buffer's runs, so it may span the gaps between them too.
                 memory = min(memory * (positions[-1] + 1) / len(positions), _MOST_MEMORY)
-            is_distance = column == len(stats) - 1
+            is_distance = column == layout.distance
             returns = memory <= _LONG_MEMORY or found.swings() >= ENOUGH_SWINGS
             if (returns and not found.trending) or is_distance:
                 bet_kind = _bet_kind(column, scorer)
                 plain.append(_View(column, bet_kind, centre, allowances[column], memory=memory))
             if not found.dependent:
-                if column < 2 * count and len(found.values) < _SHORT_HISTORY:
+                if column in layout.levels and len(found.values) < _SHORT_HISTORY:
                     gate = found.top() - centre + _GROSS
                     ranges.append(_View(column, BetKind.RANGE, centre, gate=gate))
                 continue
@@ -91,21 +103,21 @@ class Views:
             overshoot, pace = found.overshoot(), found.pace(int(positions[-1]) + 1)
             reach = overshoot * found.doubt()
             ranges.append(_View(column, BetKind.RANGE, centre, overshoot, gate, 1, pace, reach))
-            if column < 2 * count and (cycle := cycle_of(scores[:, column], positions)):
+            if column in layout.levels and (cycle := cycle_of(scores[:, column], positions)):
                 cycles[column] = cycle.frames
                 dwells.append(_View(column, BetKind.RANGE, cycle.low, gate=_CYCLES_MISSED))
         table = np.array(plain + ranges + dwells, dtype=float).reshape(-1, len(_View._fields)).T
         self.plain = len(plain)
-        self.columns, self.wagers = (row.astype(np.int64) for row in table[:2])
+        self.columns, self.bet_kinds = (row.astype(np.int64) for row in table[:2])
         self.centres, self.allowances, self.gates, self.memories = (
             row.copy() for row in table[2:6]
         )
         paces, reaches = table[6:]
         slow = np.flatnonzero(reaches)
-        self.drift = (
+        self.settling = (
             Settling(slow, self.gates[slow], paces[slow], reaches[slow]) if len(slow) else None
         )
-        cycles[2 * count : JOINT] = cycles[:count]
+        cycles[layout.surprises] = cycles[layout.highs]
         self.cycles = cycles[self.columns]
         """The frames in a cycle of what each view looks at, or 0."""
         self.before: Floats = np.zeros((SUSTAINED - 1, len(ranges) + len(dwells)))
@@ -121,14 +133,21 @@ class Views:
         view's allowance grows with the budget, since a longer wait brings a higher healthy peak.
         """
         allowances = self.allowances * min(tolerance / DEFAULT_TOLERANCE, 1)
-        allowances[self.plain :] *= max(math.log10(false_alarm_every * max(len(self), 1)) / 7, 1)
-        kept = np.where(np.arange(len(self)) < self.plain, 1, 0.75)
+        allowances[self.plain :] *= max(
+            math.log10(false_alarm_every * max(len(self), 1)) / _USUAL_ODDS, 1
+        )
+        kept = np.where(self.is_plain, 1, _HELD_ALLOWANCE)
         return np.array([tolerance + allowances, tolerance / 2 + kept * allowances])
 
-    def look(self, scores: Floats, absent: Mask | None) -> Floats:
-        """Each view's score for the next frames. A dwell view's is in cycles since it was low."""
+    def look(self, scores: Floats, absent: Mask | None, known: Mask | None = None) -> Floats:
+        """Each view's score for the next frames. A dwell view's is in cycles since it was low.
+
+        Where a frame is in a further `known` state, the score is the usual one.
+        """
         seen: Floats = scores.take(self.columns, axis=1)
         seen -= self.centres
+        if known is not None:
+            seen[known] = 0
         if self.before.size:
             ranged = seen[:, self.plain :]
             if absent is not None:
@@ -145,12 +164,17 @@ class Views:
             seen[:, -dwells:] = dwelt / self.cycles[-dwells:]
         return seen
 
-    def is_dwell(self, view: int) -> bool:
-        return view >= len(self) - len(self.dwelt)
+    @property
+    def is_plain(self) -> Mask:
+        return np.arange(len(self)) < self.plain
+
+    @property
+    def is_dwell(self) -> Mask:
+        return np.arange(len(self)) >= len(self) - len(self.dwelt)
 
     def lateness(self, view: int) -> int:
         """The frames by which a view's evidence starts after the change itself."""
-        if self.is_dwell(view):
+        if self.is_dwell[view]:
             return int(_CYCLES_MISSED * self.cycles[view])
         return SUSTAINED // 2 if view >= self.plain else 0
 
@@ -164,41 +188,44 @@ class Views:
     def history(self, scores: Floats) -> Iterator[Ints]:
         """The bins of the learning period, a few frames at a time to spare memory."""
         known = np.isfinite(scores).sum(axis=0)[self.columns]
-        times = np.where(
-            np.arange(len(self)) < self.plain, 1, np.maximum(_SHORT_HISTORY // known, 1)
-        )
+        times = np.where(self.is_plain, 1, np.maximum(_SHORT_HISTORY // known, 1))
         for part in np.array_split(scores, 1 + len(scores) // 64):
             absent = np.isnan(part)[:, self.columns]
             found = bins(self.look(np.nan_to_num(part), absent))
             for time in range(times.max(initial=0)):
                 yield np.where(absent | (time >= times), ABSENT, found)
+        self.forget_latest()
+
+    def forget_latest(self) -> None:
         self.before.fill(0)
         self.dwelt.fill(0)
 
 
 def _plain_allowances(stats: list[SeriesStats | None], scorer: Scorer) -> Floats:
-    """Forgive each score its drift, and let no other score report what a level is forgiven.
+    """The margin for each score's plain view: how far its mean wandered while learning.
 
-    A coarse sensor is also forgiven half a step of level, and flickering between two values.
+    A surprise gets at least the margin that its level's wandering would use up, or it would raise
+    the alarm that the level does not. A coarse sensor gets half a step, since it flickers.
     """
-    count = len(scorer.owners)
+    layout = scorer.layout
     allowances = np.array([found.slack() if found else 0.0 for found in stats])
-    steps = np.array([found.resolution() if found else 0.0 for found in stats[:count]])
-    highs, lows, surprises = allowances[: 3 * count].reshape(3, count)
+    steps = np.array([found.resolution() if found else 0.0 for found in stats[layout.highs]])
+    highs, lows, surprises = (
+        allowances[part] for part in (layout.highs, layout.lows, layout.surprises)
+    )
     np.maximum(highs, steps / 2, out=highs)
     np.maximum(lows, steps / 2, out=lows)
     echo = np.maximum(highs * np.abs(1 - scorer.lags.sum(axis=0)), steps) / scorer.surprise_units
     np.maximum(surprises, echo, out=surprises)
-    allowances[3 * count] = allowances[2 * count : 3 * count + 1].max()
+    allowances[layout.joint] = surprises.max(initial=allowances[layout.joint])
     return allowances
 
 
 def _bet_kind(column: int, scorer: Scorer) -> BetKind:
-    count = len(scorer.owners)
-    surprise = column - 2 * count
-    if surprise < 0:
+    layout = scorer.layout
+    if column in layout.levels:
         return BetKind.SHIFT
-    if surprise > count:
+    if column == layout.distance:
         return BetKind.SPREAD
-    lags = scorer.lags if surprise == count else scorer.lags[:, surprise]
+    lags = scorer.lags if column == layout.joint else scorer.lags[:, column % layout.signals]
     return BetKind.ECHO if lags.any() else BetKind.SPREAD

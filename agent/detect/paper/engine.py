@@ -87,6 +87,13 @@ class PaperEngine:
         if isinstance(self.rule, Cusum):
             self.rule.threshold = math.log(settings.false_alarm_every)
 
+    def end_day(self, frame: int, settings: Settings, *, is_healthy: bool) -> list[Event]:
+        return []
+
+    def keep(self, settings: Settings) -> None:
+        if self.alarm:
+            self._event("accepted", 0, self.recent)
+
     def normal(self) -> dict[str, Normal]:
         scaler, context = self.scaler, self.settings.context
         channels = zip(

@@ -81,7 +81,7 @@ def test_full_counters_are_halved_and_detection_goes_on(method, monkeypatch):
     rows[10_000:] += 6
     detector = Detector(["x"], method=method)
     assert [event.frame > 10_000 for event in detector.update_many(rows)] == [True]
-    engine = detector._modes.calibrations[0.0].engine
+    engine = detector._layers.modes.calibrations[0.0].engine
     assert getattr(engine, "judge", engine).ranker.at_least[:, BINS - 2].max() <= 3000
 
 

@@ -330,7 +330,7 @@ def test_a_week_of_learning_fits_and_remembers_a_rare_state(rng):
     rows[-200:, 2] += 2
     detector = Detector(names(rows), learn=week)
     detector.update_many(rows[: week - 1])
-    buffer = detector._modes.calibrations[0.0].buffer
+    buffer = detector._layers.modes.calibrations[0.0].buffer
     assert buffer.rows.nbytes < 40_000
     days = np.bincount(buffer.sample().positions // 86400)
     assert 0.6 * days.mean() < days.min() <= days.max() < 1.4 * days.mean()

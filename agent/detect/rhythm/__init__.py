@@ -1,0 +1,1 @@
+"""The default method's time layer: hours, days, weeks and on-off cycles. Start at `layer.py`."""

@@ -1,0 +1,255 @@
+"""One channel's on-off cycle. The length of each span is ranked among those of earlier spans."""
+
+import math
+
+import numpy as np
+
+from agent.detect.arrays import Floats, quantile
+from agent.detect.event import Pattern
+from agent.detect.rhythm.clock import DAY, Clock
+from agent.detect.rhythm.departure import Departure, Turn
+
+OFF, ON = 0, 1
+LONG, SHORT = 0, 1
+SPANS = 160
+"""How many spans of each state are kept: some days of a fridge's."""
+FEWEST_SPANS = 30
+
+# Tuned on the design recordings and the simulated machines (docs/detection.md).
+_EPSILON = 0.3  # of the power bet
+_LEAST_MARGIN = 1.1
+_OVERDUE = 2.5  # times the longest span of the last weeks
+_MOST_IRREGULAR = 3.0  # the upper quartile of the spans over the lower
+_PLAUSIBLE, _BACK_AFTER = 0.25, 4  # so many spans with such a p-value end an alarm
+_STRETCH = 16
+_WEEKS = 5
+_PATTERNS: dict[tuple[int, int], Pattern] = {
+    (OFF, LONG): "long_rest",
+    (OFF, SHORT): "short_rest",
+    (ON, LONG): "long_run",
+    (ON, SHORT): "short_run",
+}
+
+
+class Cycle:
+    """Arrays have a row for off and one for on; `sums` has a column for too long and too short."""
+
+    __slots__ = (
+        "born",
+        "channel",
+        "counts",
+        "held",
+        "is_whole",
+        "kept",
+        "known_at",
+        "lengths",
+        "levels",
+        "limits",
+        "longest",
+        "margins",
+        "onsets",
+        "pace",
+        "patience",
+        "since",
+        "since_frame",
+        "standing",
+        "state",
+        "sums",
+        "threshold",
+        "unusual",
+    )  # fmt: skip
+
+    def __init__(self, channel: int, levels: tuple[float, float], now: float) -> None:
+        self.channel, self.levels, self.born = channel, levels, now
+        self.state, self.since, self.since_frame, self.is_whole = OFF, math.inf, 0, False
+        self.known_at, self.patience = -math.inf, 0.0
+        """When it last had a value, and the seconds without one that count as a gap."""
+        self.lengths: Floats = np.full((2, SPANS), np.nan, dtype=np.float32)
+        self.counts = np.zeros(2, dtype=np.int64)
+        self.longest: Floats = np.zeros((_WEEKS, 2))
+        self.sums: Floats = np.zeros((2, 2))
+        self.onsets, self.held = np.zeros((2, 2, 2), dtype=np.int64)
+        """The frame at which each sum left zero, and the spans since: no p-value uses those."""
+        self.standing: dict[tuple[int, int], int] = {}
+        """For each question in alarm, its recent plausible spans."""
+        self.unusual, self.kept = np.full((2, 2, 2), np.nan)
+        """The longest and the negated shortest span: of the standing alarm, and of kept ones."""
+        self.margins: Floats = np.ones(2)
+        self.limits: Floats = np.full(2, np.inf)
+        self.threshold, self.pace = math.inf, 0.0
+
+    @property
+    def is_on_duty(self) -> bool:
+        return self.threshold < math.inf
+
+    @property
+    def switches(self) -> tuple[float, float]:
+        """It goes off below the first and on above the second."""
+        off, on = self.levels
+        return off + 0.3 * (on - off), off + 0.5 * (on - off)
+
+    @property
+    def due(self) -> float:
+        """When the present span will be overdue."""
+        if (self.state, LONG) in self.standing:
+            return math.inf
+        return self.since + float(self.limits[self.state])
+
+    def interrupt(self) -> None:
+        self.known_at = -math.inf
+
+    def judge(self, values: Floats, times: Floats, first_frame: int) -> list[Turn]:
+        frames = np.flatnonzero(values == values)
+        if not len(frames):
+            return []
+        values, times, frames = values[frames], times[frames], frames + first_frame
+        # Nobody knows what the machine did during a gap, so a span starts anew after one.
+        resumed = times - np.append(self.known_at, times[:-1]) > self.patience
+        self.known_at = float(times[-1])
+        off_below, on_above = self.switches
+        clear = np.flatnonzero((values > on_above) | (values < off_below) | resumed)
+        states = values[clear] > on_above
+        starts = (states != np.append(self.state, states[:-1])) | resumed[clear]
+        turns: list[Turn] = []
+        for at, state in (
+            *zip(clear[starts].tolist(), states[starts], strict=True),
+            (len(times), 0),
+        ):
+            if at and times[at - 1] >= self.due:
+                late = int(np.searchsorted(times, self.due))
+                turns.append(self._overdue(int(frames[late]), float(times[late])))
+            if at < len(times):
+                length = float(times[at]) - self.since
+                if self.is_whole and not resumed[at] and length > 0:
+                    turns += self._rank(length, int(frames[at]))
+                self.state, self.is_whole = int(state), not resumed[at]
+                self.since, self.since_frame = float(times[at]), int(frames[at])
+        return turns
+
+    def _overdue(self, frame: int, now: float) -> Turn:
+        state = self.state
+        self.standing[state, LONG] = 0
+        departure = Departure(
+            self.since_frame,
+            *(("no_start", "down") if state == OFF else ("no_rest", "up")),
+            *(self.levels[1 - state], self.levels[state]),
+            evidence=math.log10(self.counts[state] + 1) * _OVERDUE,
+            lasted=now - self.since,
+            usually=self._median(ON) + (self._median(OFF) if state == OFF else 0),
+        )
+        return Turn(frame, _PATTERNS[state, LONG], self.channel, departure)
+
+    def _rank(self, length: float, frame: int) -> list[Turn]:
+        state, turns = self.state, []
+        longest, shortest = self.kept[state] * (1, -1)
+        margin, slack = self.margins[state], min(self.pace, length / 2)
+        is_kept = shortest / margin - slack <= length <= longest * margin + slack
+        for side in (LONG, SHORT) if self.is_on_duty or self.standing else ():
+            key = state, side
+            if key in self.standing:
+                is_plausible = is_kept or self._p_value(key, length) > _PLAUSIBLE
+                self.standing[key] = max(self.standing[key] + (1 if is_plausible else -1), 0)
+                if self.standing[key] >= _BACK_AFTER:
+                    del self.standing[key]
+                    turns.append(Turn(frame, _PATTERNS[key], self.channel, None))
+                continue
+            forgiven = length / margin - slack if side == LONG else length * margin + slack
+            p = 1.0 if is_kept else self._p_value(key, forgiven)
+            if not self.sums[key]:
+                self.onsets[key] = self.since_frame
+            self.sums[key] = max(self.sums[key] + math.log(_EPSILON * p ** (_EPSILON - 1)), 0)
+            self.held[key] = min(self.held[key] + 1, SPANS // 4) if self.sums[key] else 0
+            if self.sums[key] >= self.threshold:
+                turns.append(self._raise(key, length, frame))
+        if self.standing:
+            self.unusual[state] = np.fmax(self.unusual[state], (length, -length))
+        else:
+            self.unusual.fill(np.nan)
+            self.lengths[state, 1:] = self.lengths[state, :-1]
+            self.lengths[state, 0] = length
+            self.counts[state] += 1
+        return turns
+
+    def _p_value(self, key: tuple[int, int], length: float) -> float:
+        earlier = self.lengths[key[0], self.held[key] :]
+        beyond = np.count_nonzero(earlier >= length if key[1] == LONG else earlier <= length)
+        return float((beyond + 1) / (np.count_nonzero(earlier > 0) + 1))
+
+    def _raise(self, key: tuple[int, int], length: float, frame: int) -> Turn:
+        """The spans that led to the alarm leave the history."""
+        state, faulty = key[0], int(self.held[key]) - 1
+        lately = np.append(self.lengths[state, :faulty], length)
+        self.unusual[state] = np.fmax(self.unusual[state], (lately.max(), -lately.min()))
+        if not self.standing:
+            self.lengths[state] = np.append(self.lengths[state, faulty:], [np.nan] * faulty)
+        departure = Departure(
+            int(self.onsets[key]),
+            _PATTERNS[key],
+            evidence=float(self.sums[key]) / math.log(10),
+            lasted=quantile(lately, 0.5),
+            usually=self._median(state),
+        )
+        self.standing[key], self.sums[key], self.held[key] = 0, 0, 0
+        return Turn(frame, _PATTERNS[key], self.channel, departure)
+
+    def _median(self, state: int) -> float:
+        return quantile(self.lengths[state][self.lengths[state] > 0], 0.5)
+
+    def keep(self, now: float) -> None:
+        """The spans of the standing alarm are normal too, and one that is overdue may go on."""
+        self.kept = np.fmax(self.kept, self.unusual)
+        if (self.state, LONG) in self.standing and now - self.since > self.limits[self.state]:
+            self.kept[self.state, LONG] = np.fmax(self.kept[self.state, LONG], now - self.since)
+            self.since, self.is_whole = math.inf, False
+        self.standing.clear()
+
+    def end_day(self, clock: Clock, frames_allowed: float | None) -> None:
+        """Set the next day's limits. `frames_allowed` is the budget, or None while learning."""
+        known = [lengths[lengths > 0] for lengths in self.lengths]
+        if clock.day % 7 == 0 and not self.standing:
+            self.longest = np.concatenate((np.zeros((1, 2)), self.longest[:-1]))
+        self.longest[0] = np.maximum(self.longest[0], [spans.max(initial=0) for spans in known])
+        self.pace = clock.pace
+        self.patience = max(clock.gap_limit, float(self.longest.max(axis=0).min()) / 2)
+        self.configure(clock.day_end, frames_allowed)
+
+    def configure(self, now: float, frames_allowed: float | None) -> None:
+        known = [lengths[lengths > 0] for lengths in self.lengths]
+        if self.standing:
+            return
+        self.threshold, self.limits = math.inf, np.full(2, np.inf)
+        if frames_allowed is None or min(map(len, known)) < FEWEST_SPANS or now < self.ready_at:
+            return
+        if any(quantile(s, 0.75) > _MOST_IRREGULAR * quantile(s, 0.25) + self.pace for s in known):
+            return
+        period = self._median(OFF) + self._median(ON)
+        self.threshold = math.log(
+            self.sums.size * max(frames_allowed * self.pace, 365 * DAY) / period
+        )
+        self.margins = np.array([_LEAST_MARGIN * math.exp(2 * _wander(spans)) for spans in known])
+        longest = np.fmax(self.longest.max(axis=0), self.kept[:, LONG])
+        self.limits = _OVERDUE * (longest + np.minimum(self.pace, longest))
+
+    @property
+    def ready_at(self) -> float:
+        """A machine that pauses for a night may pause for a weekend too, so that takes a week."""
+        return self.born + min(max(12 * float(self.longest.max()), 0.9 * DAY), 6.9 * DAY)
+
+
+def _wander(spans: Floats) -> float:
+    """How far the logarithm of the lengths moves from stretch to stretch, beyond chance."""
+    logs = np.log(spans[: len(spans) // _STRETCH * _STRETCH].astype(float)).reshape(-1, _STRETCH)
+    return math.sqrt(max(logs.mean(axis=1).var() - logs.var(axis=1).mean() / _STRETCH, 0))
+
+
+def levels_of(stats: Floats, samples: Floats) -> tuple[float, float] | None:
+    """A channel's off and on level, from some hours' mean, low and high, if it has just two."""
+    stats, samples = stats[np.isfinite(stats[:, 0])], samples[np.isfinite(samples)]
+    if len(stats) < 12:
+        return None
+    mean, off = float(stats[:, 0].mean()), quantile(stats[:, 1], 0.1)
+    running = samples[samples > mean]
+    # Single values tell the running level from the surge at each start.
+    on = quantile(running, 0.5) if len(running) > 5 else quantile(stats[:, 2], 0.9)
+    between = np.abs(samples - (0.6 * off + 0.4 * on)) < 0.2 * (on - off)
+    return (off, on) if on > off and between.mean() < 0.1 else None

@@ -1,0 +1,264 @@
+"""The time layer: carry each block of frames to its three tests, and each day to their memory."""
+
+import math
+
+import numpy as np
+
+from agent.detect.arrays import Floats, Ints, Mask, fill_forward
+from agent.detect.normal import Normal
+from agent.detect.rhythm import questions
+from agent.detect.rhythm.clock import DAY, HOUR
+from agent.detect.rhythm.cycles import Cycle, levels_of
+from agent.detect.rhythm.days import Calm, Days
+from agent.detect.rhythm.departure import Turn
+from agent.detect.rhythm.extremes import DAYS_NEEDED, Extremes
+from agent.detect.rhythm.hours import HIGH, LOW, ROWS, TODAY, Hours
+from agent.detect.rhythm.kept import MOST_STATES, KeptState
+from agent.detect.rhythm.questions import WINDOWS
+from agent.detect.rhythm.ranks import caution_for
+from agent.detect.rhythm.reference import Reference
+from agent.detect.rhythm.same_hours import SameHours
+from agent.detect.settings import Settings
+
+# The days in the reference with which hours are compared, and windows of more than a day are too.
+DAYS_FOR_HOURS, DAYS_FOR_WEEK = 6, 13
+_FEWEST_FRAMES = np.where(WINDOWS < 3, 10, 3)  # so that one wild value never fills a window
+
+
+class Rhythm(Days):
+    __slots__ = (
+        "alarm_days", "cycles", "extremes", "hours", "is_context", "kept", "learning",
+        "reference", "same_hours", "settings", "steps",
+    )  # fmt: skip
+
+    def __init__(self, settings: Settings, time: float) -> None:
+        super().__init__(settings, time)
+        channels = len(settings.channels)
+        self.settings, self.learning = settings, True
+        self.is_context: Mask = np.array([name in settings.context for name in settings.channels])
+        self.hours = Hours(channels)
+        self.extremes = Extremes(channels)
+        self.cycles: dict[int, Cycle] = {}
+        self.steps: Floats = np.full((2, channels), np.inf)
+        """Each sensor's smallest step: up to now, and up to last midnight."""
+        self.alarm_days: Ints = np.zeros(channels, dtype=np.int64)
+        """The midnights through which each channel's alarm has stood."""
+        self.same_hours = SameHours(channels)
+        self.forget_hours()
+
+    def forget_hours(self) -> None:
+        """They were seen under a wrong clock."""
+        self.reference = Reference(len(self.is_context))
+        self.kept: list[KeptState] = []
+        self.hours.stats.fill(np.nan)
+
+    def mark(self, channel: int, onset: int, end: int) -> None:
+        self.hours.mark(channel, onset, end)
+
+    def interrupt(self) -> None:
+        self.hours.interrupt()
+        self.extremes.latest.fill(np.nan)
+        for cycle in self.cycles.values():
+            cycle.interrupt()
+
+    def update(
+        self, first: int, times: Floats, rows: Floats, held: Mask | None, episode: Mask | None
+    ) -> list[Turn]:
+        """`times` come from `clock.leading`. `episode` marks values of a rare, normal episode."""
+        usual = rows if episode is None else np.where(episode, np.nan, rows)
+        fresh = usual if held is None else np.where(held, np.nan, usual)
+        moves = np.abs(fresh - np.concatenate((self.extremes.latest[-1:], fresh[:-1])))
+        self.steps[0] = np.minimum(self.steps[0], np.where(moves > 0, moves, np.inf).min(axis=0))
+        lasting = self.extremes.lasting(fresh)
+        turns = self.extremes.judge(lasting, times, first)
+        for channel, cycle in self.cycles.items():
+            turns += cycle.judge(rows[:, channel], times, first)
+        tamed = self.extremes.tamed(usual, lasting)
+        if held is not None:
+            tamed = np.where(held, usual, tamed)
+        values = tamed[:, None].repeat(3, axis=1)
+        if episode is not None:
+            # An episode moves no mean and lifts no floor, but it does show that the machine ran.
+            tamed = fill_forward(tamed, ~episode, self.hours.last[0])
+            values = np.stack((tamed, tamed, tamed), axis=1)
+            values[:, LOW] = np.where(episode, np.minimum(tamed, rows), tamed)
+            values[:, HIGH] = np.where(episode, np.maximum(tamed, rows), tamed)
+        return turns + self._add(times - (self.clock.day_end - DAY), values, first)
+
+    def _add(self, seconds: Floats, values: Floats, first: int) -> list[Turn]:
+        hours, start = self.hours, self.hours.row
+        hours.add(seconds, values, first)
+        if hours.row == start:
+            return []
+        rows = np.arange(start, hours.row)
+        if not self.clock.knows_the_hour:
+            hours.stats[rows] = np.nan
+        if self.reference.days < DAYS_FOR_HOURS or np.isnan(hours.stats[rows]).all():
+            return []
+        found = questions.compare(
+            hours.stats, rows, self.clock.day, self.reference, self._steps(), self.is_context
+        )
+        frames = (
+            hours.first_frames[rows + 1, None] - hours.first_frames[rows[:, None] + 1 - WINDOWS]
+        )
+        usable = (frames >= _FEWEST_FRAMES) & (self._longest_window() >= WINDOWS)
+        asked = usable[:, :, None] & ~self.is_context
+        for state in self.kept:
+            asked[: state.grow(hours.stats, rows)] &= ~state.channels
+        for state in self.kept:
+            # A window is excused if each of its hours was in the state.
+            outside = ~state.holds(hours.stats, self.reference.scale, self.is_context)
+            counts = np.add.accumulate(outside, dtype=np.int64)
+            asked &= counts[rows, None] > counts[rows[:, None] - WINDOWS]
+        thresholds = None if self.learning else self.same_hours.ranks.thresholds(self._caution())
+        return self.same_hours.judge(hours, rows, found, asked, thresholds)
+
+    def _longest_window(self) -> int:
+        return int(WINDOWS[-1]) if self.reference.days >= DAYS_FOR_WEEK else 24
+
+    def _steps(self) -> Floats:
+        return np.where(np.isfinite(self.steps[1]), self.steps[1], 0)
+
+    def _caution(self) -> float:
+        return caution_for(self.settings, self.clock.pace)
+
+    def close_hours(self, frame: int) -> list[Turn]:
+        """`frame` is past midnight, so the last value holds to the end of the day."""
+        return self._add(np.array([float(DAY)]), self.hours.last[None], frame)
+
+    def end_day(self, in_alarm: Mask) -> None:
+        """The hours of every alarm must have been marked."""
+        clock, hours = self.clock, self.hours
+        had_frames, caution = clock.frames_today > 0, self._caution()
+        clock.end_day()
+        self.steps[1] = self.steps[0]
+        follows = self.settings.follow or self.learning or self.reference.days < DAYS_FOR_WEEK
+        counts = (self.alarm_days == 0) & follows
+        self.alarm_days = (self.alarm_days + 1) * in_alarm
+        if had_frames and self.reference.days >= DAYS_FOR_HOURS:
+            self.same_hours.ranks.end_day(caution, counts)
+        # A run of one or two frames is no glitch if it comes hour after hour.
+        ends = np.sort(np.nan_to_num(hours.stats[TODAY:, LOW:] * [[-1], [1]], nan=-np.inf), axis=0)
+        often = np.where(np.isfinite(ends[-3, ::-1]), ends[-3, ::-1], np.nan)
+        self.extremes.today = np.fmax(self.extremes.today, often)
+        healthy = ~np.logical_or.reduce(hours.in_alarm[TODAY:]) & follows
+        self.extremes.end_day(clock.day, healthy, counts, caution)
+        self._set_bounds()
+        if follows:
+            self._join(clock.day - 1, slice(TODAY - 24, TODAY))
+        for channel in np.flatnonzero(healthy & ~self.is_context & had_frames).tolist():
+            self._find_cycle(channel)
+        for cycle in self.cycles.values():
+            cycle.end_day(clock, self._budget())
+
+    def _join(self, day: int, rows: slice) -> None:
+        stats = np.where(self.hours.in_alarm[rows, None], np.nan, self.hours.stats[rows])
+        tamed = self.extremes.tamed(stats.reshape(-1, stats.shape[2]), np.full((1, 2, 1), np.nan))
+        self.reference.join(day, tamed.reshape(stats.shape), self.is_context)
+
+    def _find_cycle(self, channel: int) -> None:
+        if levels := levels_of(self.hours.stats[:, :, channel], self.hours.samples[:, channel]):
+            if channel in self.cycles:
+                self.cycles[channel].levels = levels
+            else:
+                self.cycles[channel] = Cycle(channel, levels, self.clock.day_end)
+
+    def _budget(self) -> float | None:
+        return None if self.learning else self.settings.false_alarm_every
+
+    def _set_bounds(self) -> None:
+        reach = np.fmax.reduce(self.extremes.weeks)
+        flat = np.where(self._steps() > 0, 0, 1e-3 * np.abs(reach[0]) + 1e-9)
+        least = np.fmax(3 * self._steps() + flat, 4 * self.reference.lasting_scale)
+        self.extremes.set_bounds(self._caution(), least, ~self.is_context & (not self.learning))
+
+    def start_day(self, now: float) -> bool:
+        is_next = super().start_day(now)
+        days = 1 if is_next else ROWS // 24
+        self.hours.next_day(days)
+        self.same_hours.next_day(days)
+        return is_next
+
+    def configure(self, settings: Settings, *, learning: bool) -> None:
+        super().configure(settings, learning=learning)
+        self.settings, self.learning = settings, learning
+        self._set_bounds()
+        for cycle in self.cycles.values():
+            cycle.configure(self.clock.now, self._budget())
+
+    def keep(self, channels: Mask) -> None:
+        """What these channels did in the standing alarm is normal too, as is what went before."""
+        hours = self.hours
+        unusual = np.where((hours.in_alarm | ~channels)[:, None], hours.stats, np.nan)
+        if self.reference.days >= DAYS_FOR_HOURS:
+            before = KeptState(self.reference.hours(), channels, grows=False)
+            self.kept = [*self.kept, before, KeptState(unusual, channels, grows=True)][
+                -MOST_STATES:
+            ]
+        hours.in_alarm.fill(False)
+        furthest = np.fmax(
+            self.extremes.today, np.fmax.reduce(unusual[:, [HIGH, LOW]] * [[1], [-1]])
+        )
+        self.extremes.kept = np.where(
+            channels, np.fmax(self.extremes.reach, furthest), self.extremes.kept
+        )
+        self.extremes.standing.clear()
+        self.same_hours.standing.clear()
+        self.same_hours.level = 0.0
+        for cycle in self.cycles.values():
+            cycle.keep(self.clock.now)
+        self.configure(self.settings, learning=self.learning)
+
+    def calm(self) -> Calm:
+        """No frame causes an event while its time and its values are within these bounds."""
+        clock, extremes = self.clock, self.extremes
+        due = clock.day_end - DAY + HOUR * (self.hours.row - TODAY + 1)
+        highs, lows = extremes.bounds[0].tolist(), (-extremes.bounds[1]).tolist()
+        for channel, cycle in self.cycles.items():
+            due = min(due, cycle.due, cycle.known_at + cycle.patience)
+            if cycle.state:
+                lows[channel] = max(lows[channel], cycle.switches[0])
+            else:
+                highs[channel] = min(highs[channel], cycle.switches[1])
+        return clock.latest, min(due, extremes.due) - clock.skew, lows, highs
+
+    @property
+    def cycle_seconds(self) -> float:
+        """The longest that a cycle takes, on any channel that has one."""
+        cycles = [cycle for cycle in self.cycles.values() if cycle.is_on_duty]
+        return max((float(cycle.longest.max(axis=0).sum()) for cycle in cycles), default=0.0)
+
+    @property
+    def level(self) -> float:
+        shares = [float(cycle.sums.max()) / cycle.threshold for cycle in self.cycles.values()]
+        return max([self.same_hours.level, *shares])
+
+    def normal(self) -> dict[int, Normal]:
+        """The band of each channel whose hours are known."""
+        if self.reference.days < DAYS_FOR_HOURS or self.learning or not self.clock.knows_the_hour:
+            return {}
+        lows, highs = self.reference.band(self.clock.day, self.hours.row - TODAY).tolist()
+        return {
+            channel: Normal(low, high)
+            for channel, (low, high) in enumerate(zip(lows, highs, strict=True))
+            if low <= high and not self.is_context[channel]
+        }
+
+    def duty(self) -> dict[str, float]:
+        """The seconds of frames that each kind of watching still needs."""
+        today = self.clock.day_end - self.clock.now
+
+        def after(days: int) -> float:
+            return today + (days - 1) * DAY if days > 0 else 0.0
+
+        lag = 0 if self.reference.days or np.isfinite(self.hours.stats[:TODAY]).any() else 1
+        found = {
+            "range": after(DAYS_NEEDED - self.extremes.days),
+            "day": after(DAYS_FOR_HOURS - self.reference.days + lag),
+            "week": after(DAYS_FOR_WEEK - self.reference.days + lag),
+        }
+        if any(cycle.is_on_duty for cycle in self.cycles.values()):
+            found["cycles"] = 0.0
+        elif (ready := max((c.ready_at for c in self.cycles.values()), default=0)) > self.clock.now:
+            found["cycles"] = after(1 + max(math.ceil((ready - self.clock.day_end) / DAY), 0))
+        return found

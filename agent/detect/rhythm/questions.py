@@ -1,0 +1,165 @@
+"""Score the last 1 to 44 hours against the same hours of other days, by one-sided questions.
+
+There are two sets of other days: the last two weeks, which follow a season closely, and four weeks
+of working days or of weekends. Yesterday is in neither, so that a fault does not excuse itself.
+Arrays have these axes, as far as they need them: hour, set of days, window, question, channel.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.rhythm.hours import HIGH, LOW, MEAN, TODAY
+from agent.detect.rhythm.reference import DAYS, Reference, is_weekend
+
+
+class Question(IntEnum):
+    FLOOR = 0
+    """Has the lowest value risen? It never rests: a leak, or left on."""
+    CEILING = 1
+    """Has the highest value fallen?"""
+    STOPPED = 2
+    """Has it fallen all the way to the rest level? It never starts."""
+    ALWAYS_UP = 3
+    """Has every hour's mean been high for its hour?"""
+    ALWAYS_DOWN = 4
+    MOSTLY_UP = 5
+    """Have they been high on average?"""
+    MOSTLY_DOWN = 6
+
+
+WINDOWS = np.array([1, 2, 3, 6, 12, 18, 24, 44])
+"""In hours. The longest is told within two days."""
+SETS = 2
+
+# Tuned on the design recordings (docs/detection.md). Over w hours, a question's least alarming
+# score is size * (1 + hours / w).
+_SIZES = np.array([0.8, 3.2, 1.75, 2.0, 1.7, 1.46, 1.46])
+_HOURS = np.array([26, 13, 6, 4.5, 3, 7, 10])
+LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
+# These are in units of the reference's scale, and are added to the spread of other days.
+_EXTREME_SPREAD, _MEAN_SPREAD = 0.8, 0.1
+_STEADY_SPREAD, _MOST_STEADY = 0.08, 5.0
+_SWING_SHARE = 0.1
+_LEAST_FALL = 2  # to the rest level, for STOPPED to be asked
+_NOISE_SHARE = 1 / 25  # of the range within an hour: a shift that small drowns in the frames' noise
+MOST_AN_HOUR = 6.0  # standard deviations, so that one wild hour makes no high average
+
+_FEWEST_SAMPLES, _AMPLE_SAMPLES = 9, 24  # three a day; the range of fewer days shows too little
+_BACK = np.arange(WINDOWS[-1])
+
+
+class Comparison(NamedTuple):
+    scores: Floats
+    """Of the first three questions."""
+    extremes: Floats
+    """The floor and the negated ceiling."""
+    bounds: Floats
+    """The furthest that they went on other days."""
+    shifts: Floats
+    """How far each hour's mean is from the usual, in standard deviations."""
+    usual: Floats
+
+
+def compare(
+    stats: Floats, rows: Ints, day: int, reference: Reference, steps: Floats, is_context: Mask
+) -> Comparison:
+    """Compare today's hours in `rows` of `stats`. `steps` is each sensor's resolution."""
+    ages = (day - np.arange(DAYS) - 2) % DAYS + 2
+    sets = np.array([ages < 16, is_weekend(np.arange(DAYS)) == is_weekend(day)])
+    hours = reference.hours()
+    near = np.arange(rows[0] - 1, rows[-1] + 2) - TODAY
+    others = _summaries(hours, 24 * np.arange(DAYS)[:, None] + near)
+    now = _summaries(stats, rows)[:, None]
+    highest, mean, spread, samples = _across_days(others, sets)
+    windows = len(WINDOWS)
+    extremes, bounds = now[:, :, :windows], highest[:, :, :windows]
+    # What the context explains is forgiven, and never held against a channel.
+    excess = extremes - bounds
+    usual, shift = mean[:, :, -1, 0], now[:, :, -1, 0] - mean[:, :, -1, 0]
+    if len(reference.slopes):
+        moved = np.nan_to_num(now - mean)[..., is_context]
+        levels = (moved[:, :, :windows, 0] - moved[:, :, :windows, 1]) / 2
+        explained = (levels[..., None] * reference.slopes).sum(axis=-2)
+        excess -= np.maximum(np.stack((explained, -explained), axis=3), 0)
+        explained = (moved[:, :, -1, 0, :, None] * reference.slopes).sum(axis=-2)
+        shift -= np.clip(shift, np.minimum(explained, 0), np.maximum(explained, 0))
+    scale = reference.scale
+    finest = np.maximum(
+        steps / 3, np.where(scale > 0, 1e-300, 1e-3 * np.abs(reference.rest) + 1e-9)
+    )
+    units = spread[:, :, :windows] + _EXTREME_SPREAD * scale + _SWING_SHARE * reference.swing
+    scores = excess / np.maximum(units, finest)
+    # A floor that never moves, such as no flow at night, shows even a small rise.
+    steady = np.maximum(5 * spread[:, :, :windows, 0] + _STEADY_SPREAD * scale, finest)
+    scores[:, :, :, 0] = np.maximum(
+        scores[:, :, :, 0], np.minimum(excess[:, :, :, 0] / steady, _MOST_STEADY)
+    )
+    fall = -bounds[:, :, :, 1] - reference.rest
+    share = excess[:, :, :, 1] / np.where(fall > _LEAST_FALL * scale + finest, fall, np.nan)
+    stopped = -np.log(1 - 0.915 * np.clip(share, 0, 1))
+    scores = np.concatenate((scores, stopped[:, :, :, None]), axis=3)
+    scores *= np.minimum(samples[:, :, :windows, :1] / _AMPLE_SAMPLES, 1)
+    noise = spread[:, :, -1, 0] + _MEAN_SPREAD * scale + _NOISE_SHARE * mean[:, :, -1, 1]
+    shifts = np.clip(shift / np.maximum(noise, finest), -1e6, 1e6)
+    return Comparison(scores, extremes[:, 0], bounds, shifts, usual)
+
+
+def _summaries(hours: Floats, ends: Ints) -> Floats:
+    """For each window up to each of `ends`, the floor and the negated ceiling.
+
+    After the windows come the mean and the range of the last hour alone.
+    """
+    lows = hours[:, LOW:] * np.array([[1], [-1]])
+    found = np.empty((len(WINDOWS) + 1, *ends.shape, *lows.shape[1:]))
+    # Each window is two shorter ones, or overlaps of them, so the work does not grow with it.
+    span, length = (
+        lows.take(ends[..., :1] + np.arange(1 - len(_BACK), ends.shape[-1]), 0, mode="wrap"),
+        1,
+    )
+    for index, window in enumerate(WINDOWS.tolist()):
+        if step := window - length:
+            span, length = np.minimum(span[..., step:, :, :], span[..., :-step, :, :]), window
+        found[index] = span[..., -ends.shape[-1] :, :, :]
+    last = hours.take(ends, axis=0, mode="wrap")
+    found[-1, ..., 0, :] = last[..., MEAN, :]
+    found[-1, ..., 1, :] = last[..., HIGH, :] - last[..., LOW, :]
+    return np.moveaxis(found, 0, -3)
+
+
+def _across_days(others: Floats, sets: Mask) -> list[Floats]:
+    """The highest, mean, deviation and count over each set's days, an hour either way too."""
+    others = np.ascontiguousarray(others)
+    found = []
+    for days in sets:
+        values = others[days]
+        known, highest = np.isfinite(values), np.fmax.reduce(values)
+        count = known.sum(axis=0)
+        mean = np.where(known, values, 0).sum(axis=0) / np.maximum(count, 1)
+        squares = np.square(np.where(known, values - mean, 0)).sum(axis=0)
+        parts = [slice(None, -2), slice(1, -1), slice(2, None)]
+        total = sum(count[part] for part in parts)
+        total = np.where(total >= _FEWEST_SAMPLES, total, np.nan)
+        pooled = sum(count[part] * mean[part] for part in parts) / total
+        power = sum(squares[p] + count[p] * np.square(mean[p] - pooled) for p in parts) / total
+        top = np.fmax(np.fmax(highest[:-2], highest[1:-1]), highest[2:]) + 0 * total
+        found.append((top, pooled, np.sqrt(power), total))
+    return [np.stack(both, axis=1) for both in zip(*found, strict=True)]
+
+
+def lasting_shifts(shifts: Floats, rows: Ints) -> Floats:
+    """The scores of the last four questions, from each hour's shift.
+
+    They count from where the shifts stood a day or two ago: a season that is under way is no news.
+    """
+    back = shifts.take(rows[:, None] - _BACK, axis=0).astype(float).swapaxes(1, 2)
+    before = shifts.take(rows[:, None] - np.arange(24, TODAY + 1), axis=0).astype(float)
+    base = np.clip(np.nan_to_num(before), -3, 3).cumsum(axis=1)[:, -1, :, None] / before.shape[1]
+    ends = WINDOWS - 1
+    lowest = np.minimum.accumulate(back, axis=2)[:, :, ends]
+    highest = np.maximum.accumulate(back, axis=2)[:, :, ends]
+    mean = np.clip(back, -MOST_AN_HOUR, MOST_AN_HOUR).cumsum(axis=2)[:, :, ends] / WINDOWS[:, None]
+    up, down = np.maximum(base, 0), np.minimum(base, 0)
+    return np.stack((lowest - up, down - highest, mean - up, down - mean), axis=3)

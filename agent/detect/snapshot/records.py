@@ -1,0 +1,120 @@
+"""Version 2 of the snapshot: every kind of record, its class, and the names of its fields.
+
+The names are the format, and never change. To rename an attribute, write `stored=attribute` here.
+To add or drop a field, raise the version and migrate the older ones.
+"""
+
+RECORDS: dict[str, tuple[str, str]] = {
+    "layers": ("layers.Layers", "change has_modes modes rhythm"),
+    "standing_change": ("standing.StandingChange", "ended_today lead onsets sources told"),
+    "modes": (
+        "modes.Modes",
+        "alarms calibrations enough learn learned learning overflowed settings",
+    ),
+    "calibration": ("calibration.Calibration", "buffer engine late repeats"),
+    "calibration_buffer": ("buffer.CalibrationBuffer", "count held numbers rows slot traits"),
+    "settings": (
+        "settings.Settings",
+        "bet channels context cycle_frames false_alarm_every follow method pace rule "
+        "significance timezone tolerance window",
+    ),
+    "event": (
+        "event.Event",
+        "cause channels directions evidence frame kind lasted onset pattern present size usual "
+        "usually",
+    ),
+    "neighbours": ("conformal.neighbours.Neighbours", "terms"),
+    "ranker": ("conformal.pvalues.Ranker", "at_least"),
+    "scaler": ("conformal.scaling.Scaler", "centre constant scale seen"),
+    "frame_engine": (
+        "frames.engine.FrameEngine",
+        "decision drift excused following gaps names next_frame recent repeats report scaler "
+        "scorer span states stuck until_review warnings",
+    ),
+    "context": ("frames.context.Context", "highs lows offsets reach slopes weights"),
+    "cusums": ("frames.cusum.Cusums", "beta_view gains recent rows sums thresholds views"),
+    "decision": (
+        "frames.decision.Decision",
+        "age alarmed cusums margins nats off_delay quiet ranker release views",
+    ),
+    "finding": ("frames.explain.Finding", "channel direction plain present size usual"),
+    "following": (
+        "frames.following.Following",
+        "counts days first_means first_power forgiven means origin sums tops",
+    ),
+    "known_state": ("frames.known_states.KnownState", "frames high low most_frames"),
+    "release": ("frames.release.Release", "counts needed returns totals views"),
+    "report": ("frames.report.Report", "event latest pause skipped told"),
+    "scorer": (
+        "frames.scores.Scorer",
+        "context explaining lags mixing neighbours offsets owners shift steady surprise_units "
+        "watched weights",
+    ),
+    "settling": ("frames.settling.Settling", "earned follower limits paces tops views"),
+    "repeats": (
+        "frames.stuck.Repeats",
+        "changes last limit longest recovery run stops suspect today",
+    ),
+    "views": (
+        "frames.views.Views",
+        "allowances before bet_kinds centres columns cycles dwelt gates memories plain settling",
+    ),
+    "days": ("rhythm.days.Days", "clock"),
+    "rhythm": (
+        "rhythm.layer.Rhythm",
+        "alarm_days clock cycles extremes hours is_context kept learning reference same_hours "
+        "settings steps",
+    ),
+    "clock": (
+        "rhythm.clock.Clock",
+        "before_gap day day_end frames_today gap_limit longest_gaps now pace skew skewed_since "
+        "span_today timezone",
+    ),
+    "cycle": (
+        "rhythm.cycles.Cycle",
+        "born channel counts held is_whole kept known_at lengths levels limits longest margins "
+        "onsets pace patience since since_frame standing state sums threshold unusual",
+    ),
+    "extremes": (
+        "rhythm.extremes.Extremes",
+        "bounds days kept latest ranks reach standing today week weeks width",
+    ),
+    "hours": (
+        "rhythm.hours.Hours",
+        "covered first_frames in_alarm last last_second open row samples stats usual_coverage",
+    ),
+    "kept_state": ("rhythm.kept.KeptState", "channels growing ranges"),
+    "day_ranks": ("rhythm.ranks.DayRanks", "days highest today"),
+    "reference": (
+        "rhythm.reference.Reference",
+        "codes days lasting_scale ranges rest scale slopes swing",
+    ),
+    "same_hours": ("rhythm.same_hours.SameHours", "ended level ranks shifts standing"),
+    "standing": ("rhythm.same_hours.Standing", "calm halfway level needed"),
+    "paper_engine": (
+        "paper.engine.PaperEngine",
+        "alarm calm healthy_bins latest_bins latest_p neighbours ranker recent rule scaler "
+        "settings warnings",
+    ),
+    "odd_bet": ("paper.bets.OddBet", ""),
+    "beta_bet": ("paper.bets.BetaBet", "density moments"),
+    "power_bet": ("paper.bets.PowerBet", "epsilon"),
+    "mixture_bet": ("paper.bets.MixtureBet", "count log_sum"),
+    "plugin_bet": ("paper.bets.PluginBet", "counts ring seen"),
+    "additive": ("paper.martingales.Additive", "bet bounded step step_variance value"),
+    "multiplicative": ("paper.martingales.Multiplicative", "bet step value"),
+    "welford": ("paper.moments.Welford", "count mean squares"),
+    "sliding_moments": ("paper.moments.SlidingMoments", "count fresh mean ring squares"),
+    "azuma": ("paper.rules.Azuma", "age martingale significance statistic steps threshold"),
+    "whole_azuma": ("paper.rules.WholeAzuma", "age martingale significance statistic threshold"),
+    "bernstein": (
+        "paper.rules.Bernstein",
+        "age martingale significance statistic steps threshold variances",
+    ),
+    "doob": (
+        "paper.rules.Doob",
+        "age high later low martingale ring seen significance statistic threshold",
+    ),
+    "ville": ("paper.rules.Ville", "age martingale statistic threshold"),
+    "cusum": ("paper.rules.Cusum", "age martingale statistic threshold"),
+}

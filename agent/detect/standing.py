@@ -1,0 +1,73 @@
+"""One alarm for one fault, whichever tests have found it."""
+
+from dataclasses import replace
+from itertools import groupby
+
+from agent.detect.event import Event
+
+FRAMES = "frames"
+"""The source of the frame layer's events. Each test of the time layer has one a channel."""
+
+
+class StandingChange:
+    """The `change` alarm stands while any source has one. A further source is news only if it
+    names a further channel, or finds that the fault has turned gross."""
+
+    __slots__ = ("ended_today", "lead", "onsets", "sources", "told")
+
+    def __init__(self) -> None:
+        self.sources: dict[str, Event] = {}
+        self.told: Event | None = None
+        self.ended_today = False
+        self.lead = ""
+        """The source whose words were told last."""
+        self.onsets: dict[str, int] = {}
+        """Of each channel that has been named."""
+
+    def merge(self, news: list[tuple[str, Event]]) -> list[tuple[Event, dict[str, int]]]:
+        """The events to tell, each with the onsets of its alarm's channels."""
+        events = []
+        for frame, group in groupby(news, key=lambda item: item[1].frame):
+            lead = None
+            for source, event in group:
+                if event.kind not in ("raised", "updated"):
+                    self.sources.pop(source, None)
+                    kind = event.kind
+                    continue
+                self.sources[source] = event
+                is_new = not self.onsets.keys() >= set(event.channels)
+                if lead is None and (is_new or source == self.lead or event.pattern == "range"):
+                    lead = source
+                for name in event.channels:
+                    self.onsets[name] = min(event.onset, self.onsets.get(name, event.onset))
+            if lead in self.sources:
+                events.append((self._tell(lead), self.onsets))
+            elif self.told and not self.sources:
+                ending = Event(kind, "change", frame, self.told.onset, self.told.channels)
+                events.append((ending, self.onsets))
+                self.told, self.onsets, self.ended_today = None, {}, True
+        return events
+
+    def _tell(self, lead: str) -> Event:
+        event = self.sources[lead]
+        for other in self.sources.values():
+            if other.channels[0] not in event.channels and (
+                other.directions or not event.directions
+            ):
+                event = _joined(event, other)
+        if self.told:
+            event = replace(event, kind="updated", onset=self.told.onset)
+        self.told, self.lead = event, lead
+        return event
+
+
+def _joined(event: Event, other: Event) -> Event:
+    event = replace(event, channels=(*event.channels, other.channels[0]))
+    if not event.directions:
+        return event
+    return replace(
+        event,
+        directions=(*event.directions, other.directions[0]),
+        usual=(*event.usual, other.usual[0]),
+        present=(*event.present, other.present[0]),
+    )
