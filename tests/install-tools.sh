@@ -2,8 +2,12 @@
 # Install the named Debian packages that are missing; by default, all that the tests use.
 set -eu
 
-[ $# -gt 0 ] || set -- mosquitto openssl gcc g++ libc6-dev gcc-avr avr-libc arduino-core-avr \
-    systemd shellcheck git
+if [ $# -eq 0 ]; then
+    set -- mosquitto openssl gcc g++ libc6-dev gcc-avr avr-libc arduino-core-avr systemd \
+        shellcheck git chromium prometheus
+    # An npm from elsewhere conflicts with Debian's.
+    command -v npm >/dev/null || set -- "$@" npm
+fi
 
 if ! command -v apt-get >/dev/null; then
     echo "There is no apt here, so install the like of these yourself: $*" >&2

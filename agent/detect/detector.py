@@ -202,7 +202,8 @@ class Detector:
                 flags = np.delete(flags, self._mode_column, axis=1)
             ties = self._tie_breaker.at(self._done, len(part))
             block = Block(self._done, part, flags, ties, trace and trace.part(start, stop))
-            events += layers.update(mode, block, None if steady is None else steady[: len(part)])
+            block.times = None if steady is None else steady[: len(part)]
+            events += layers.update(mode, block)
             self._done += len(part)
             start = stop
         self._waiting.headroom = int(min(layers.modes.headroom, MOST_WAITING))
@@ -290,6 +291,11 @@ class Detector:
     @property
     def learned_frames(self) -> int:
         return self._layers.modes.learned + (self._waiting.count if self.learning else 0)
+
+    @property
+    def fresh_frames(self) -> int:
+        """While learning: the frames so far that were more than values held over."""
+        return sum(c.learned for c in self._settled().modes.calibrations.values())
 
     @property
     def level(self) -> float:

@@ -36,6 +36,8 @@ class Block:
     held: Mask | None
     ties: Floats
     trace: Trace | None = None
+    times: Floats | None = None
+    """In seconds, never falling. Nothing follows a frame that has none."""
     episode: Mask | None = None
     """Filled in by the engine: the values that belong to a rare, normal episode."""
 

@@ -1,6 +1,5 @@
 """The frame layer and the time layer side by side, with one set of alarms."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -74,8 +73,8 @@ class Layers:
         self.change.ended_today = False
         return events + self.modes.end_day(frame, is_healthy=is_healthy)
 
-    def update(self, mode: float, block: Block, times: Floats | None) -> list[Event]:
-        was_learning, turns = self.modes.learning, []
+    def update(self, mode: float, block: Block) -> list[Event]:
+        was_learning, times, turns = self.modes.learning, block.times, []
         events = self.modes.update(mode, block)
         if self.rhythm and times is not None:
             self.rhythm.clock.advance(times)
@@ -151,7 +150,5 @@ class Layers:
         for channel, hourly in (self.rhythm.normal() if self.rhythm else {}).items():
             name = self.modes.settings.channels[channel]
             smallest = min(hourly.smallest_change, found.get(name, hourly).smallest_change)
-            found[name] = (
-                hourly if math.isnan(smallest) else replace(hourly, smallest_change=smallest)
-            )
+            found[name] = replace(hourly, smallest_change=smallest)
         return found

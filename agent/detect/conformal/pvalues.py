@@ -1,5 +1,7 @@
 """Conformal p-values: the paper's Algorithm 2 in fixed memory, and Algorithm 1 as a reference."""
 
+from typing import Any
+
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints
@@ -15,6 +17,16 @@ _EARLIER = _BIT - np.uint64(1)
 _FULLEST = 2**30
 # For a few frames, comparing each pair is quicker than building words.
 _BEFORE = (np.arange(8)[:, None] < np.arange(8))[:, None, :, None]
+_BITS_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], dtype=np.uint8)
+
+
+def _count_bits(words: Any) -> Any:
+    """`np.bitwise_count`, which Debian 12's numpy lacks."""
+    each = _BITS_IN_BYTE[np.ascontiguousarray(words).view(np.uint8)]
+    return each.reshape(*words.shape, 8).sum(axis=-1, dtype=np.uint8)
+
+
+_bit_count = getattr(np, "bitwise_count", _count_bits)
 
 
 class Ranker:
@@ -66,11 +78,11 @@ class Ranker:
         np.add.accumulate(frames, axis=2, out=frames)
         before = np.empty(frames.shape, dtype=np.int32)
         before[0] = self.at_least
-        for index, added in enumerate(np.bitwise_count(frames[:-1])):
+        for index, added in enumerate(_bit_count(frames[:-1])):
             np.add(before[index], added, out=before[index + 1])
         places += offsets
         counts: Ints = before.take(places)
-        counts += np.bitwise_count(frames.take(places) & _EARLIER[bit, None])
+        counts += _bit_count(frames.take(places) & _EARLIER[bit, None])
         return counts
 
     def add(self, bins: Ints) -> None:

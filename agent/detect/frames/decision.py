@@ -30,6 +30,7 @@ class Decision:
         "age",
         "alarmed",
         "cusums",
+        "cycle",
         "margins",
         "nats",
         "off_delay",
@@ -57,6 +58,7 @@ class Decision:
 
     def configure(self, settings: Settings, forgiven: Floats | float = 0.0) -> None:
         self.margins = self.views.margins(settings.tolerance, settings.false_alarm_every) + forgiven
+        self.cycle = settings.cycle_frames
         self.cusums.set_budget(settings.false_alarm_every, self.views.memories)
 
     def take(
@@ -150,7 +152,9 @@ class Decision:
         if not self.alarmed:
             soon = self.quiet <= self.off_delay + _SOON + 4 * self.views.memories.max()
             self.off_delay = 2 * self.quiet if soon else OFF_DELAY
-        self.off_delay = max(self.off_delay, int(self.views.cycles[self.release.views].max()))
+        self.off_delay = max(
+            self.off_delay, self.cycle, int(self.views.cycles[self.release.views].max())
+        )
         self.alarmed, self.quiet = True, 0
 
     def _record(self, trace: Trace, paths: Ints, p: Floats, absent: Mask | None) -> None:

@@ -213,7 +213,7 @@ class FrameEngine:
             unfamiliar = scores.unfamiliar[:, None].repeat(len(views), axis=1)
             unranked = unfamiliar if unranked is None else unranked | unfamiliar
         seen = views.look(scores.values, absent, known)
-        if self.following:
+        if self.following and block.times is not None:
             masks = [mask[MOST_LAGS:] for mask in (missing, excused) if mask is not None]
             lost = np.logical_or.reduce(masks)[:, self.scorer.watched] if masks else None
             self.following.note(scores.levels, lost, seen, unranked)

@@ -60,7 +60,10 @@ class Following:
         if is_healthy and follows:
             counts = np.where(self.counts >= _FEWEST_FRAMES, self.counts, np.nan)
             levels, scores = np.split(self.sums * _STEP / counts, [self.means.shape[1]])
-            self._follow_levels(self.shift + np.nan_to_num(levels))
+            before = self.shift
+            self._follow_levels(before + np.nan_to_num(levels))
+            # A mean can move while the lowest and highest values stay where they were.
+            moved = np.abs(self.shift - before).max(initial=0)
             self.first_means = np.where(np.isnan(self.first_means), scores, self.first_means)
             chance = 4 * np.sqrt(1 / counts[-len(views) :])
             needed = np.where(
@@ -69,7 +72,8 @@ class Following:
                 self.tops - np.maximum(views.gates, 0),
             )
             self.forgiven = np.fmax(
-                self.forgiven * _FADING, np.where(views.is_dwell, 0, _HEADROOM * needed)
+                self.forgiven * _FADING,
+                np.where(views.is_dwell, 0, _HEADROOM * np.fmax(needed, moved)),
             )
         self.sums, self.counts = np.zeros((2, len(self.sums)), dtype=np.int64)
         self.tops = np.full(len(self.tops), -np.inf)

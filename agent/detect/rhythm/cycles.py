@@ -21,6 +21,7 @@ _LEAST_MARGIN = 1.1
 _OVERDUE = 2.5  # times the longest span of the last weeks
 _MOST_IRREGULAR = 3.0  # the upper quartile of the spans over the lower
 _PLAUSIBLE, _BACK_AFTER = 0.25, 4  # so many spans with such a p-value end an alarm
+_LONGEST_PERIOD = DAY / 4  # a slower cycle is the day's, which the hours show
 _STRETCH = 16
 _WEEKS = 5
 _PATTERNS: dict[tuple[int, int], Pattern] = {
@@ -99,7 +100,7 @@ class Cycle:
         self.known_at = -math.inf
 
     def judge(self, values: Floats, times: Floats, first_frame: int) -> list[Turn]:
-        frames = np.flatnonzero(values == values)
+        frames = np.flatnonzero(values == values).astype(np.int64)
         if not len(frames):
             return []
         values, times, frames = values[frames], times[frames], frames + first_frame
@@ -223,6 +224,8 @@ class Cycle:
         if any(quantile(s, 0.75) > _MOST_IRREGULAR * quantile(s, 0.25) + self.pace for s in known):
             return
         period = self._median(OFF) + self._median(ON)
+        if period > _LONGEST_PERIOD:
+            return
         self.threshold = math.log(
             self.sums.size * max(frames_allowed * self.pace, 365 * DAY) / period
         )

@@ -29,7 +29,7 @@ class Hours:
         self.samples: Floats = np.full((ROWS, channels), np.nan, dtype=np.float32)
         """One value from each hour."""
         self.in_alarm: Mask = np.zeros((ROWS, channels), dtype=bool)
-        self.first_frames: Ints = np.full(ROWS + 1, _NOT_YET)
+        self.first_frames: Ints = np.full(ROWS + 1, _NOT_YET, dtype=np.int64)
         self.row = TODAY
         """The hour that is being filled."""
         self.open: Floats = _empty_sums(channels)
@@ -44,11 +44,8 @@ class Hours:
         """The last value does not hold through the gap that follows."""
         self.last = np.full(self.last.shape, np.nan)
 
-    def add(self, seconds: Floats, values: Floats, first_frame: int) -> Ints:
-        """Returns the frame that closed each hour.
-
-        `seconds` count from midnight. `values` has, for each frame, what counts for each statistic.
-        """
+    def add(self, seconds: Floats, values: Floats, first_frame: int) -> None:
+        """`seconds` count from midnight. `values` has a value for each frame and statistic."""
         seconds = np.maximum(seconds, self.last_second)
         first, hour = self.row, self.row - TODAY
         ends = np.arange(hour + 1, int(seconds[-1] // HOUR) + 1) * float(HOUR)
@@ -64,13 +61,12 @@ class Hours:
         self.first_frames[: first + 1] = np.minimum(self.first_frames[: first + 1], first_frame)
         if len(ends):
             self.row += len(ends)
-            self.first_frames[first + 1 : self.row + 1] = first_frame + closers
+            self.first_frames[first + 1 : self.row + 1] = first_frame + closers.astype(np.int64)
             self.samples[first : self.row] = np.clip(
                 held[closers + np.arange(len(ends)), HIGH], -1e38, 1e38
             )
             self._close(first, sums[:-1])
         self.open = sums[-1].copy()
-        return first_frame + closers
 
     def _sums(self, starts: Floats, held: Floats, cuts: Ints) -> Floats:
         """The sums of the open hour and of those that begin at `cuts`, added in order of time."""

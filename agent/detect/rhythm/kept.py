@@ -7,7 +7,7 @@ from agent.detect.rhythm.hours import MEAN
 
 MOST_STATES = 4
 _GROWS_FOR_HOURS = 24
-_MARGIN = 0.25  # of the range's width
+_MARGIN = 0.15  # of the range's width
 
 
 class KeptState:
@@ -35,7 +35,7 @@ class KeptState:
             combine(combine(ends, np.roll(ends, 1, axis=0)), np.roll(ends, -1, axis=0))
             for combine, ends in zip((np.fmin, np.fmax), self.ranges, strict=True)
         )
-        margin = _MARGIN * (high - low + np.nan_to_num(scale) * np.where(is_context, 8, 1))
+        margin = _MARGIN * (high - low + np.nan_to_num(scale) * np.where(is_context, 4, 1))
         days = stats.reshape(-1, *low.shape)
         outside = ((days < low - margin) | (days > high + margin)).reshape(stats.shape)
         is_known = np.tile(np.isfinite(low[:, MEAN]), (len(days), 1))

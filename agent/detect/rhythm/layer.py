@@ -237,10 +237,12 @@ class Rhythm(Days):
         """The band of each channel whose hours are known."""
         if self.reference.days < DAYS_FOR_HOURS or self.learning or not self.clock.knows_the_hour:
             return {}
-        lows, highs = self.reference.band(self.clock.day, self.hours.row - TODAY).tolist()
+        lows, highs, deviations = self.reference.band(self.clock.day, self.hours.row - TODAY)
+        thresholds = self.same_hours.ranks.thresholds(self._caution())
+        smallest = questions.smallest_shift(deviations, self.reference, thresholds)
         return {
-            channel: Normal(low, high)
-            for channel, (low, high) in enumerate(zip(lows, highs, strict=True))
+            channel: Normal(low, high, change)
+            for channel, (low, high, change) in enumerate(np.c_[lows, highs, smallest].tolist())
             if low <= high and not self.is_context[channel]
         }
 

@@ -42,6 +42,7 @@ LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
 # These are in units of the reference's scale, and are added to the spread of other days.
 _EXTREME_SPREAD, _MEAN_SPREAD = 0.8, 0.1
 _STEADY_SPREAD, _MOST_STEADY = 0.08, 5.0
+_SHORT_WINDOWS = WINDOWS[:, None] <= 12
 _SWING_SHARE = 0.1
 _LEAST_FALL = 2  # to the rest level, for STOPPED to be asked
 _NOISE_SHARE = 1 / 25  # of the range within an hour: a shift that small drowns in the frames' noise
@@ -92,11 +93,11 @@ def compare(
     )
     units = spread[:, :, :windows] + _EXTREME_SPREAD * scale + _SWING_SHARE * reference.swing
     scores = excess / np.maximum(units, finest)
-    # A floor that never moves, such as no flow at night, shows even a small rise.
-    steady = np.maximum(5 * spread[:, :, :windows, 0] + _STEADY_SPREAD * scale, finest)
-    scores[:, :, :, 0] = np.maximum(
-        scores[:, :, :, 0], np.minimum(excess[:, :, :, 0] / steady, _MOST_STEADY)
-    )
+    # A floor that is always at rest, such as no flow at night, shows even a small rise.
+    steady, floors = _STEADY_SPREAD * scale, scores[:, :, :, 0]
+    is_at_rest = (bounds[:, :, :, 0] < reference.rest + steady / 4) & _SHORT_WINDOWS
+    small = np.minimum(excess[:, :, :, 0] / np.maximum(steady, finest), _MOST_STEADY)
+    np.maximum(floors, small, out=floors, where=is_at_rest)
     fall = -bounds[:, :, :, 1] - reference.rest
     share = excess[:, :, :, 1] / np.where(fall > _LEAST_FALL * scale + finest, fall, np.nan)
     stopped = -np.log(1 - 0.915 * np.clip(share, 0, 1))
@@ -105,6 +106,13 @@ def compare(
     noise = spread[:, :, -1, 0] + _MEAN_SPREAD * scale + _NOISE_SHARE * mean[:, :, -1, 1]
     shifts = np.clip(shift / np.maximum(noise, finest), -1e6, 1e6)
     return Comparison(scores, extremes[:, 0], bounds, shifts, usual)
+
+
+def smallest_shift(deviations: Floats, reference: Reference, thresholds: Floats) -> Floats:
+    """About how far each channel must move for a day, to be told."""
+    noise = deviations + _MEAN_SPREAD * reference.scale + _NOISE_SHARE * reference.swing
+    smallest: Floats = noise * LEAST[-2, Question.MOSTLY_UP] * thresholds[0, Question.MOSTLY_UP]
+    return smallest
 
 
 def _summaries(hours: Floats, ends: Ints) -> Floats:

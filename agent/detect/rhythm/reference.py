@@ -80,11 +80,16 @@ class Reference:
         self.slopes = slopes[is_context]
 
     def band(self, day: int, hour: int) -> Floats:
-        """The lowest and highest value of each channel near this hour, on days of this kind."""
-        days = np.flatnonzero(is_weekend(np.arange(DAYS)) == is_weekend(day))
-        alike = self.hours().take(24 * days[:, None] + hour + np.arange(-1, 2), axis=0, mode="wrap")
-        lows, highs = alike[:, :, LOW], alike[:, :, HIGH]
-        return np.array([np.fmin.reduce(lows, axis=(0, 1)), np.fmax.reduce(highs, axis=(0, 1))])
+        """Each channel's lowest and highest value, and the deviation of its mean, near this hour."""
+        days = np.arange(DAYS)
+        if self.days >= 14:
+            days = days[is_weekend(days) == is_weekend(day)]
+        slots, hours = np.divmod((24 * days[:, None] + hour + np.arange(-1, 2)).ravel(), 24)
+        codes, (lowest, step) = self.codes[slots % DAYS, hours], self.ranges[:, slots % DAYS, 0]
+        alike = np.where(codes == _MISSING, np.nan, codes * step + lowest)
+        means = alike[:, MEAN]
+        deviation = (column_quantiles(means, 0.84) - column_quantiles(means, 0.16)) / 2
+        return np.array([np.fmin.reduce(alike[:, LOW]), np.fmax.reduce(alike[:, HIGH]), deviation])
 
 
 def is_weekend(day: "int | np.ndarray") -> Mask:

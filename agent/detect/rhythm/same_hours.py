@@ -24,6 +24,7 @@ from agent.detect.rhythm.ranks import DayRanks
 _SIDES = ("floor", "ceiling", "up", "down")
 _SIDE_OF = (0, 1, 1, 2, 3, 2, 3)
 _CALM_HOURS = 3, 8  # a shift is over after as many calm hours as it had others, within these
+_DEADBAND = 1.5  # what has just ended must be this much worse to be raised again
 _RELAPSE_HOURS = 96  # a long weekend
 
 
@@ -47,7 +48,7 @@ class SameHours:
         self.standing: dict[tuple[int, int], Standing] = {}
         """By side and channel."""
         self.ended: dict[tuple[int, int], int] = {}
-        """The hours since each shift ended, for a few days."""
+        """The hours since each ended, for a few days."""
         self.level = 0.0
 
     def judge(
@@ -85,6 +86,8 @@ class SameHours:
     def _decide(self, hours: Hours, row: int, hour: Comparison, ratios: Floats) -> list[Turn]:
         frame, turns = int(hours.first_frames[row + 1]), []
         self.ended = {key: age + 1 for key, age in self.ended.items() if age < _RELAPSE_HOURS}
+        for side, channel in self.ended:
+            ratios[:, :, np.equal(_SIDE_OF, side), channel] /= _DEADBAND
         passed: dict[tuple[int, int], tuple[int, int, int]] = {}
         places = np.argwhere(ratios >= 1)
         for days, window, question, channel in places[np.argsort(ratios[ratios >= 1])].tolist():
@@ -94,6 +97,7 @@ class SameHours:
                 key, standing, row, hour, float(hours.stats[row, MEAN, key[1]]), key in passed
             ):
                 del self.standing[key]
+                self.ended[key] = standing.needed
                 passed.pop(key, None)
                 turns.append(Turn(frame, _SIDES[key[0]], key[1], None))
         for (side, channel), (days, window, question) in sorted(passed.items()):
@@ -164,7 +168,6 @@ class SameHours:
             standing.calm += 1
         if standing.calm < standing.needed:
             return False
-        self.ended[key] = standing.needed
         self.shifts[: row + 1, :, channel] = 0  # or the longer windows would raise it again
         return True
 

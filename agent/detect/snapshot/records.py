@@ -35,7 +35,7 @@ RECORDS: dict[str, tuple[str, str]] = {
     "cusums": ("frames.cusum.Cusums", "beta_view gains recent rows sums thresholds views"),
     "decision": (
         "frames.decision.Decision",
-        "age alarmed cusums margins nats off_delay quiet ranker release views",
+        "age alarmed cusums cycle margins nats off_delay quiet ranker release views",
     ),
     "finding": ("frames.explain.Finding", "channel direction plain present size usual"),
     "following": (

@@ -21,10 +21,11 @@ _RENAMED_FIELDS = {
     "views": {"drift": "settling", "wagers": "bet_kinds"},
 }
 _NEW_FIELDS: dict[str, dict[str, Any]] = {
+    "decision": {"cycle": 0},
     "event": {"pattern": "", "lasted": 0.0, "usually": 0.0},
     "frame_engine": {"drift": None, "following": None, "span": None, "states": []},
     "scorer": {"shift": None},
-    "settings": {"follow": True, "timezone": "UTC", "pace": 0.0},
+    "settings": {"follow": True, "timezone": "UTC", "pace": 0.0, "cycle_frames": 0},
 }
 
 
