@@ -14,9 +14,6 @@ from agent.plant.fleet import levels_of, subscriptions
 
 log = logging.getLogger(__name__)
 
-_CURVES_KEEPALIVE = 120
-"""Seconds. The answer to a ping waits behind the trends, and a fleet's may all come at once."""
-
 
 class Link:
     """Both sessions persist. Curves have their own, so that they neither delay an alarm nor take
@@ -45,7 +42,6 @@ class Link:
             persistent=True,
             on_message=self._on_message,
             on_oversize=self._on_oversize,
-            keepalive=_CURVES_KEEPALIVE,
             on_link=self._on_curves_link,
         )
         board.wake_link = self._alarms.wake

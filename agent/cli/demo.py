@@ -1,4 +1,4 @@
-"""driftbell demo: watch a simulated heat pump fail."""
+"""driftbell demo: watch a simulated heat pump fail, or a small plant on the board."""
 
 import argparse
 import signal
@@ -9,11 +9,15 @@ _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--board", action="store_true", help="show a few simulated machines in a browser"
+    )
     parser.epilog = "It needs no root, talks only on loopback, and leaves nothing behind."
 
 
 def execute(args: argparse.Namespace) -> int:
     try:
+        from agent.demo.board import show_board
         from agent.demo.scenario import Scenario
         from agent.demo.testbed import DemoError, assembled
     except ImportError as error:
@@ -22,12 +26,16 @@ def execute(args: argparse.Namespace) -> int:
         return 2
     for ending in _ENDINGS:
         signal.signal(ending, _leave)
+    say = partial(print, flush=True)
     try:
-        with assembled() as testbed:
-            try:
-                Scenario(testbed, partial(print, flush=True)).tell()
-            finally:
-                _ignore_endings()
+        if args.board:
+            show_board(say)
+        else:
+            with assembled() as testbed:
+                try:
+                    Scenario(testbed, say).tell()
+                finally:
+                    _ignore_endings()
     except DemoError as error:
         print(f"driftbell demo: {error}", file=sys.stderr)
         return 1

@@ -1,1 +1,1 @@
-"""A simulated heat pump, a serial cable, the real daemon and a broker, all on this machine."""
+"""Simulated machines, the real detector and a broker, all on this machine."""

@@ -7,15 +7,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import expect
 
 from agent.cli.main import main
+from tests.support.browser import chromium
 
 
 @contextmanager
-def demo(folder):
+def demo(folder, *flags):
     """In a process group of its own, as a shell starts it, with `folder` for temporary files."""
     with subprocess.Popen(
-        [sys.executable, "-m", "agent", "demo"],
+        [sys.executable, "-m", "agent", "demo", *flags],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
@@ -70,6 +72,24 @@ def test_it_says_so_when_the_daemon_dies(tmp_path):
         _, err = process.communicate(timeout=60)
     assert process.returncode == 1
     assert "the daemon ended" in err
+
+
+def test_the_board_shows_weeks_of_past_and_a_stopped_fridge_whose_buttons_work(tmp_path):
+    with demo(tmp_path, "--board") as process, chromium() as browser:
+        address = next(filter(None, (re.search(r"http://\S+", line) for line in process.stdout)))[0]
+        page = browser.new_page()
+        page.goto(address)
+        expect(page.locator("h1")).to_contain_text("attention")
+        expect(page.locator("#streams .sparkline")).to_have_count(6)
+        page.locator("#alarms").get_by_role("link", name="fridge").click()
+        page.get_by_role("button", name="Acknowledge").click()
+        expect(page.locator("#replies")).to_contain_text("kitchen: fridge is acknowledged")
+        expect(page.locator("#state")).to_have_text("acknowledged")
+        page.goto(f"{page.url}&range=30d")
+        assert page.locator("#trend-1 .plot").get_attribute("data-readouts").count(";") > 250
+        process.send_signal(signal.SIGINT)
+        _, err = process.communicate(timeout=60)
+    assert (process.returncode, err) == (130, "")
 
 
 def test_without_amqtt_it_says_what_to_install(monkeypatch, capsys):

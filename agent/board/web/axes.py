@@ -8,7 +8,7 @@ from typing import NamedTuple
 from agent.board.times import DAY, HOUR, MINUTE, SECOND
 from agent.board.web.wording import local, number
 
-_MOST_TIME_TICKS, _VALUE_TICKS = 9, 4
+_MOST_TIME_TICKS, _MOST_VALUE_STEPS = 9, 6
 _MARGIN = 0.08
 _FINEST_RANGE = 1e-12  # of the values' size: beyond this, doubles have too few steps left
 _TIME_STEPS = [
@@ -54,7 +54,7 @@ def value_ticks(axis: Axis) -> list[Tick]:
     >>> [tick.label for tick in value_ticks(Axis(-0.3, 8.1))]
     ['0', '2', '4', '6', '8']
     """
-    rough = axis.length / (_VALUE_TICKS + 1)
+    rough = axis.length / _MOST_VALUE_STEPS
     power = 10 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
     values = [n * step for n in range(math.ceil(axis.low / step), math.floor(axis.high / step) + 1)]

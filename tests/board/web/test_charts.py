@@ -70,7 +70,7 @@ def test_episodes_run_from_the_onset_to_the_end_or_to_now():
 @given(st.lists(st.floats(-1e100, 1e100), max_size=3))
 def test_any_values_get_labels_that_differ(values):
     labels = [tick.label for tick in value_ticks(value_axis(values))]
-    assert 2 <= len(set(labels)) == len(labels) <= 6
+    assert 2 <= len(set(labels)) == len(labels) <= 7
 
 
 @pytest.mark.parametrize(
