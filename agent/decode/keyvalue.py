@@ -18,7 +18,7 @@ _STARTS_A_NUMBER = re.compile(r"[-+\u2212]? *+\.?[0-9]")
 _MORE_OF_THE_NUMBER = re.compile(
     r"[0-9]{3}\b|[0-9]+/[0-9]|\.[0-9]"  # "1 234", "1 1/2" and "22 .4", after a whole number
 )
-_FACTOR = re.compile(r"[eE][-+]?[0-9]|[x\u00d7*/^] *[0-9.]|[kM]$")
+_FACTOR = re.compile(r"[(\[]?(?:[eE][-+]?[0-9]|[x\u00d7*/^] *[0-9.]|[kM](?:[ )\]]|$))")
 _SECOND_PART = re.compile(r"[0-9.]+ *(\S+)")
 _LOG_LEVELS = frozenset(("debug", "info", "notice", "warn", "warning", "error", "alarm", "ok"))
 

@@ -9,7 +9,7 @@ from agent.streams.consistency import as_measured
 
 _BOOKKEEPING = re.compile(
     r"id|seq|msg|node|version|uptime\w*|rssi|snr|lqi|linkquality|f_cnt|f_port"
-    r"|yesterday|\w*heap|loadavg|mqttcount|sleep",
+    r"|yesterday|\w*heap|loadavg|mqttcount|sleep|\w+_sf",
     re.IGNORECASE,
 )
 _RADIO = re.compile(r"wifi", re.IGNORECASE)

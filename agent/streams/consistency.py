@@ -28,9 +28,10 @@ class Consistency:
         """The value in the channel's unit, or an `Unusable`."""
         if (raw.sender or column in self._senders) and self._config.by != ():
             sender = raw.sender or _NAMELESS
+            in_words = self._config.format == "keyvalue"
             senders = self._senders.get(column) or self._senders.setdefault(column, _Senders())
-            if rival := senders.rival_of(sender, at):
-                fix = "its whole label as path" if self._config.format == "keyvalue" else "`by`"
+            if rival := senders.rival_of(sender, at, in_words):
+                fix = "its whole label as path" if in_words else "`by`"
                 both = " and ".join(sorted(printable(name, 60) for name in (rival, sender)))
                 return Unusable(f"it comes from both {both}: tell them apart with {fix} or `match`")
         number = to_number(raw)
@@ -71,8 +72,8 @@ class _Senders:
         self._latest = self._rival = ""
         self._run, self._at = 0, -1.0
 
-    def rival_of(self, sender: str, at: float) -> str:
-        """The other sensor that is mixed with this one, or ""."""
+    def rival_of(self, sender: str, at: float, in_words: bool) -> str:
+        """The other sensor that is mixed with this one, or "". Mere words may be no name."""
         if sender != self._latest:
             if self._rival or at == self._at or hash(sender) in self._earlier:
                 self._rival = self._latest
@@ -85,4 +86,6 @@ class _Senders:
             self._rival = ""
             if sender == _NAMELESS:  # words that seldom come, as at each boot, name no sensor
                 self._earlier.clear()
+            elif in_words:  # nor do those that stay for long, such as "Heating" and "Idle"
+                self._earlier.discard(hash(sender))
         return self._rival

@@ -8,6 +8,7 @@ from agent.config.model import Stream
 from agent.decode.numbers import to_mode, to_number
 from agent.decode.paths import Getter, getter_with_unit, leaves, path_getter, same_value
 from agent.decode.payload import Document
+from agent.decode.scale_factors import with_scale_factor
 from agent.decode.units import split_unit
 from agent.text import printable
 
@@ -48,6 +49,13 @@ class Layout:
 
     def fetch_slowly(self, document: Document) -> list[object]:
         return [get(document) for get in self.getters]
+
+    def adopt_scale_factors(self, document: Document) -> None:
+        """From now on, apply those that this document has. A channel's own `scale` comes first."""
+        for place, column in enumerate(self.columns):
+            get = with_scale_factor(self.keys[place], document)
+            if get and self.config.channels[column].scale == 1:
+                self.getters[place], self.fetch = get, self.fetch_slowly
 
     def matches(self, document: Document) -> bool:
         return all(same_value(get(document), wanted) for get, wanted in self.match)

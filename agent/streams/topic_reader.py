@@ -15,14 +15,16 @@ from agent.streams.live import LiveStream
 from agent.streams.repeats import RepeatFilter
 
 PAYLOADS_TO_MISS_A_FIELD = 10
+PAYLOADS_TO_SEARCH = 10
+"""For scale factors. Looking in every payload would slow all the devices that have none."""
 OLDEST_RECORD = 86400.0
 """Seconds before its payload's arrival. One wild time must not count as days of learning."""
 
 
 class TopicReader:
     __slots__ = (
-        "_converters", "_framed_at", "_incomplete", "_plain", "_previous", "_whole", "layout",
-        "repeats", "stream",
+        "_converters", "_framed_at", "_incomplete", "_plain", "_previous", "_to_search",
+        "_whole", "layout", "repeats", "stream",
     )  # fmt: skip
 
     def __init__(self, stream: LiveStream, layout: Layout) -> None:
@@ -36,6 +38,7 @@ class TopicReader:
         self._previous: list[object] | None = None
         self._framed_at = -inf
         self._incomplete = 0
+        self._to_search = PAYLOADS_TO_SEARCH if config.format in ("json", "msgpack") else 0
         self.repeats = RepeatFilter() if config.time else None
 
     def take(self, document: Document, at: float, age: float = 0.0) -> bool:
@@ -43,6 +46,9 @@ class TopicReader:
         layout, stream = self.layout, self.stream
         if layout.match and not layout.matches(document):
             return False
+        if self._to_search:
+            self._to_search -= 1
+            layout.adopt_scale_factors(document)
         try:
             raw = layout.fetch(document)
         except (LookupError, TypeError):

@@ -29,6 +29,7 @@ from firmware_bridge.frame import Decoder, encode
 DOCUMENT = {
     "t": "2026-03-02T09:14:07.123Z",
     "a": 21.5,
+    "a_SF": -1,
     "b": "on",
     "state": "heat",
     "E": {"P": [640, 12]},

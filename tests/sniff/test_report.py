@@ -182,6 +182,7 @@ def radio(model, id, t, **more):
             ["fan,unit=3 rpm=1380i\nfan,unit=4 rpm=910i\nmem,host=a used=5"],
             {"t_fan.3": [[1380]], "t_fan.4": [[910]], "t_mem": [[5]]},
         ),
+        ([{"W": 340, "W_SF": 1}], {"t": [[3400]]}),
         (["Reading t=21,h=40"], {"t": [[21, 40]]}),
         (["41.0;35.0;-;on"] * 2, {"t": [[41, 35, 1]] * 2}),
     ],
