@@ -4,7 +4,7 @@ import platform
 import shlex
 import shutil
 import sys
-from importlib.util import find_spec
+import sysconfig
 from pathlib import Path
 
 from benchmarks.arm.system import Machine
@@ -15,13 +15,14 @@ TEST_PACKAGES = (
     "python3-numpy python3-msgpack python3-serial python3-scipy python3-pytest python3-hypothesis "
     "tzdata"
 )
-BORROWED = ("paho", "cobs")
-"""Debian 12 has these too old or not at all. They run as plain Python, so this venv's will do."""
+BORROW = 'import sys\nsys.path.append("/root/venv")\n'
+"""What Debian lacks, such as paho 2, comes from this venv: most of it runs as plain Python."""
 TESTS = [
     *("agent/detect", "tests/detect"),
     *("agent/decode", "tests/decode", "tests/bridge/test_frame.py", "tests/mqtt/test_packets.py"),
     *("tests/alarms", "tests/store", "tests/outbox/test_outbox_formats.py"),
     "tests/streams/test_saved.py",
+    "--ignore=tests/decode/test_records.py",  # its reference parser is compiled for this machine
 ]
 VERSIONS = "import numpy, platform; print(platform.machine(), 'with numpy', numpy.__version__)"
 
@@ -36,9 +37,6 @@ class Host(Machine):
 
 def prepare(system):
     copy_checkout(system.outside(system.source), "tests", "benchmarks", "docs")
-    for name in BORROWED:
-        package = next(iter(find_spec(name).submodule_search_locations))
-        shutil.copytree(package, system.outside(f"/root/borrowed/{name}"), dirs_exist_ok=True)
 
 
 def install(system):
@@ -46,10 +44,12 @@ def install(system):
     shutil.rmtree(wheels, ignore_errors=True)
     download(wheels, *SYSTEMS["Debian 12"], MACHINES[system.name], to_build=True)
     system.run(f"{system.source}/systemd/install.sh --wheels /root/wheels")
-    assert not list(system.root.glob("usr/bin/*cc")), "there must be no compiler"
+    # On arm64 Debian's scipy, which only the tests need, brings one along.
+    compilers = list(system.root.glob("usr/bin/*cc"))
+    assert system.name == "arm64" or not compilers, "there must be no compiler"
     assert system.run("systemctl is-enabled driftbell") == "enabled"
     assert "is valid" in system.run("driftbell check")
-    return system.run(f'{system.python} -c "{VERSIONS}"') + ", and no compiler"
+    return system.run(f'{system.python} -c "{VERSIONS}"') + ", and no compiler" * (not compilers)
 
 
 def cross_state(machines):
@@ -77,11 +77,12 @@ def run_tests(system, arguments):
         # Byte-compiling all of scipy takes minutes under emulation.
         system.run("dpkg-divert --rename /usr/bin/py3compile && ln -sf true /usr/bin/py3compile")
         system.run(f"apt-get update && apt-get install --yes {TEST_PACKAGES}")
+    system.mount(sysconfig.get_path("purelib"), "/root/venv")
+    system.outside(f"{system.source}/sitecustomize.py").write_text(BORROW)
+    variables = f"PYTHONPATH={system.source} PYTEST_DISABLE_PLUGIN_AUTOLOAD=1"
     pytest = f"python3 -m pytest -q --tb=short --durations=10 {shlex.join(arguments or TESTS)}"
     log = "/root/tests.log"
-    code, _ = system.attempt(
-        f"cd {system.source} && PYTHONPATH=/root/borrowed {pytest} >{log} 2>&1"
-    )
+    code, _ = system.attempt(f"cd {system.source} && {variables} {pytest} >{log} 2>&1")
     lines = system.outside(log).read_text().splitlines()
     assert code == 0, "\n".join([f"see {system.outside(log)}", *lines[-30:]])
     versions = system.run(f'python3 -c "{VERSIONS}"')

@@ -45,8 +45,12 @@ class System(Machine):
         _register(EMULATORS[architecture])
         if not self.root.exists():
             self._fetch()
-        for name in ("proc", "dev"):
-            subprocess.run(["mount", "--rbind", f"/{name}", self.root / name], check=True)
+        for name in ("/proc", "/dev"):
+            self.mount(name, name)
+
+    def mount(self, folder, inside):
+        self.outside(inside).mkdir(exist_ok=True)
+        subprocess.run(["mount", "--rbind", folder, self.outside(inside)], check=True)
 
     def _fetch(self):
         """As little as a gateway can have: the installer must bring the rest."""

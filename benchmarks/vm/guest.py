@@ -7,7 +7,7 @@ import subprocess
 
 from tests.support.waiting import wait_until
 
-PATIENCE = 1800
+PATIENCE = 3600
 KERNEL_OPTIONS = "root=/dev/vda rw console=ttyS0 mitigations=off systemd.wants=remote.service"
 
 
