@@ -6,6 +6,8 @@ from typing import Any
 from agent.detect.event import Event, Kind
 
 NO_LONGER_WATCHED = "no longer watched"
+NORMAL_TOO = "normal too"
+TAKEN_BACK = "accept taken back"
 
 
 @dataclass(frozen=True, slots=True)

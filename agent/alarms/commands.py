@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from agent.alarms import wire
 from agent.alarms.lifecycle import Refused
@@ -18,9 +18,10 @@ _KEYS = {
     "ack": ("stream",),
     "shelve": ("stream", "for"),
     "unshelve": ("stream",),
-    "accept": ("stream",),
+    "accept": ("stream", "keep", "undo"),
     "test": ("stream",),
 }
+Accept = Literal["afresh", "keep", "undo"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +29,7 @@ class Command:
     verb: str
     stream: str = ""
     length_ms: int = 0
+    accept: Accept = "afresh"
 
 
 def read(payload: bytes) -> dict[str, Any]:
@@ -59,7 +61,14 @@ def parse(fields: dict[str, Any]) -> Command:
     if not isinstance(stream, str) or not stream:
         raise Refused(f'{verb} needs "stream", the name of a stream or source')
     length_ms = shelf_ms(fields.get("for", DEFAULT_SHELF)) if verb == "shelve" else 0
-    return Command(verb, stream, length_ms)
+    return Command(verb, stream, length_ms, _accept(fields))
+
+
+def _accept(fields: dict[str, Any]) -> Accept:
+    keep, undo = fields.get("keep", False), fields.get("undo", False)
+    if not (isinstance(keep, bool) and isinstance(undo, bool)) or (keep and undo):
+        raise Refused('"keep" and "undo" must be true or false, and not both true')
+    return "keep" if keep else "undo" if undo else "afresh"
 
 
 def shelf_ms(text: object) -> int:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from datetime import datetime
 from typing import Any
 
-from agent.alarms.alarm import NO_LONGER_WATCHED
+from agent.alarms.alarm import NO_LONGER_WATCHED, NORMAL_TOO, TAKEN_BACK
+from agent.alarms.rhythm_words import in_words
 from agent.text import printable
 
 _LONGEST_SENTENCE = 600
@@ -14,6 +15,7 @@ _OPENINGS = {"raised": "ALARM", "updated": "UPDATE", "cleared": "CLEARED", "acce
 _STANDING = {
     "change": "{names} changed",
     "stuck": "{names} stopped moving",
+    "drift": "{names} drifted",
     "limit": "{names} passed a limit",
     "test": "this is a test, and nothing is wrong",
     "stale": "no data from {names}",
@@ -23,6 +25,7 @@ _STANDING = {
 _CLEARED = {
     "change": "{names} back to normal",
     "stuck": "{names} moving again",
+    "drift": "{names} back near what was first learned",
     "limit": "{names} back within limits",
     "test": "the test is over",
     "stale": "data from {names} again",
@@ -80,9 +83,12 @@ def _sentence(
     channels = alarm["ch"][:_MOST_NAMES]
     names = ", ".join(channels) or "the stream"
     why = f": {alarm['why']}" if alarm.get("why") else ""
-    opening = _OPENINGS[kind]
+    opening = "NOTICE" if (kind, cause) == ("raised", "drift") else _OPENINGS[kind]
     if kind == "accepted":
-        if cause in ("change", "stuck") and alarm.get("why") != NO_LONGER_WATCHED:
+        if alarm.get("why") == NORMAL_TOO:
+            return f"{opening}: the present behaviour of {names} is normal too"
+        is_learned = alarm.get("why") not in (NO_LONGER_WATCHED, TAKEN_BACK)
+        if cause in ("change", "stuck", "drift") and is_learned:
             return f"{opening}: the present behaviour of {names} is the new normal{why}"
         return f"{opening}: the {cause} alarm is withdrawn{why}"
     if kind == "cleared":
@@ -108,12 +114,19 @@ def _move(alarm: Mapping[str, Any], index: int, units: Mapping[str, str]) -> str
     if direction == "stuck":
         return f"{name} is stuck" + ("" if now is None else f" at {now:.6g}{unit}")
     verb = {"up": "rose", "down": "fell", "erratic": "turned erratic"}[direction]
-    if was is None or now is None or was == now:
+    if alarm["cause"] == "drift":
+        verb = f"has slowly {'risen' if direction == 'up' else 'fallen'}"
+    if was is None or now is None:
+        return f"{name} {verb}"
+    digits = _digits_to_tell_apart(was, now)
+    usual, present = (f"{_number(value, digits)}{unit}" for value in (was, now))
+    if not index and "how" in alarm and (words := in_words(alarm["how"], usual, present)):
+        return f"{name}: {words}"
+    if was == now:
         return f"{name} {verb}"
     if direction == "erratic":
         verb = "turned erratic: its spread went" if now >= was else "steadied: its spread went"
-    digits = _digits_to_tell_apart(was, now)
-    return f"{name} {verb} from {_number(was, digits)} to {_number(now, digits)}{unit}"
+    return f"{name} {verb} from {_number(was, digits)} to {present}"
 
 
 def _beyond(is_up: bool, now: float, limit: float | None, unit: str) -> str:
@@ -137,6 +150,8 @@ def _number(value: float, digits: int) -> str:
 
 
 def _strength(alarm: Mapping[str, Any]) -> str:
+    if "how" in alarm:
+        return ""  # its words say more
     parts = []
     if alarm.get("sd"):
         size = _number(alarm["sd"], 3)

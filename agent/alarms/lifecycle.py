@@ -51,16 +51,21 @@ class LifeCycle:
         self._told: dict[str, int] = {}
         """The causes that the plant knows of, with the onset that it was first given."""
 
+    @property
+    def is_in_alarm(self) -> bool:
+        """A `drift` notice stands and ends like an alarm, but is none."""
+        return any(cause != "drift" for cause in self.standing)
+
     def apply(self, alarm: Alarm, *, is_worse: bool = True) -> list[Alarm]:
         """An alarm that is not worse than what stands leaves an acknowledgement in place."""
         cause = alarm.event.cause
         self.changes += 1
         if alarm.event.kind in ("raised", "updated"):
             self.standing[cause] = alarm
-            if is_worse or self.state != "acknowledged":
+            if cause != "drift" and (is_worse or self.state != "acknowledged"):
                 self._step("worse")
             return [] if self.state == "shelved" else [self._tell(alarm, alarm.time_ms)]
-        if self.standing.pop(cause, None) and not self.standing:
+        if self.standing.pop(cause, None) and not self.is_in_alarm:
             self._step("calm")
         if cause not in self._told:
             return []
@@ -148,7 +153,7 @@ class LifeCycle:
     def _step(self, trigger: Trigger) -> bool:
         target = TRANSITIONS[self.state].get(trigger)
         if target == "afresh":
-            self.state = "alarm" if self.standing else "learning" if self.learning else "normal"
+            self.state = "alarm" if self.is_in_alarm else "learning" if self.learning else "normal"
         elif target is not None:
             self.state = target
         return target is not None

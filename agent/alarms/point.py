@@ -3,7 +3,7 @@
 from typing import Any
 
 from agent.alarms.alarm import NO_LONGER_WATCHED, Alarm
-from agent.alarms.commands import Command
+from agent.alarms.commands import Accept, Command
 from agent.alarms.describe import describe
 from agent.alarms.lifecycle import LifeCycle, Refused
 from agent.alarms.wire import Message, alarm_map, encode
@@ -55,7 +55,7 @@ class Point:
             case "unshelve":
                 return self.life.unshelve(now_ms)
             case "accept":
-                return self.accept(now_ms, "by command")
+                return self.accept(now_ms, "by command", command.accept)
             case "test":
                 return self._test(now_ms)
         return []
@@ -68,7 +68,7 @@ class Point:
             now_ms
         )
 
-    def accept(self, now_ms: int, reason: str) -> list[Alarm]:
+    def accept(self, now_ms: int, reason: str, how: Accept = "afresh") -> list[Alarm]:
         raise Refused("a source learns nothing: accept is for streams")
 
     def retire(self, now_ms: int) -> list[Alarm]:

@@ -6,6 +6,7 @@ from math import isnan, nan
 from typing import Any
 
 from agent.alarms.alarm import Alarm
+from agent.alarms.commands import Accept
 from agent.alarms.lifecycle import Refused
 from agent.alarms.limits import LimitAlarm
 from agent.alarms.point import Point
@@ -91,7 +92,7 @@ class StreamPoint(Point):
         frames = zip(times_ms, rows.tolist(), strict=True)
         return [a for time_ms, row in frames for a in self.limits.judge(self.life, time_ms, row)]
 
-    def accept(self, now_ms: int, reason: str) -> list[Alarm]:
+    def accept(self, now_ms: int, reason: str, how: Accept = "afresh") -> list[Alarm]:
         raise Refused("it has only limits and learns nothing, so there is nothing to accept")
 
     def clock_stepped(self, step_ms: int) -> None:
@@ -102,7 +103,7 @@ class StreamPoint(Point):
         return super().state_map(now_ms) | {
             "learned": round(self.progress, 2),
             # After a crash the detector may be behind the alarm, and it knows nothing of limits.
-            "level": 1.0 if self.life.standing else round(self.level, 2),
+            "level": 1.0 if self.life.is_in_alarm else round(self.level, 2),
             "warnings": self.warnings,
             "channels": list(self.config.names),
             "units": self.units,

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from math import nan
 from typing import Any, Self
-
-import numpy as np
 
 from agent.alarms.alarm import Alarm
 from agent.alarms.timeline import Timeline
@@ -14,6 +13,8 @@ from agent.detect.arrays import Floats, Mask
 from agent.detect.detector import Detector
 from agent.detect.durations import Duration
 from agent.detect.engine import Trace
+from agent.detect.event import Event
+from agent.detect.rhythm.clock import LATEST_TIME
 
 FRESH_TO_LEARN = 50
 """Frames that are not just held over. With fewer, a stream would be "normal" and yet blind."""
@@ -39,6 +40,8 @@ def new_detector(config: Stream, *, seed: int = 0, open_ended: bool = False) -> 
         rule=config.rule,
         window=config.window,
         significance=config.significance,
+        follow=config.follow,
+        timezone=config.timezone,
         **options,
     )
 
@@ -47,7 +50,6 @@ class TimedDetector:
     """Feed it no more than `room()` frames at once, and the grouping changes no event."""
 
     __slots__ = (
-        "_fresh",
         "_learning_time",
         "_pace",
         "_pacing",
@@ -63,7 +65,6 @@ class TimedDetector:
         self.found: dict[str, Alarm] = {}
         """The latest alarm of each cause that stands in the detector."""
         self.timeline = Timeline(detector.frames)
-        self._fresh = 0
         self._learning_time = Stopwatch()
         self._pace = Pace()
         self._pacing = True
@@ -94,18 +95,23 @@ class TimedDetector:
         rows: Floats,
         held: Mask | None,
         on_trace: Callable[[Trace], None] | None,
+        untimed: Sequence[bool] | None = None,
     ) -> list[Alarm]:
+        """The detector is not told the time of `untimed` frames, and so learns none of them."""
+        times = [ms / 1000 if abs(ms) < 1000 * LATEST_TIME else nan for ms in times_ms]
+        if untimed:
+            times = [nan if hidden else time for time, hidden in zip(times, untimed, strict=True)]
         if on_trace is None:
-            events = self.detector.update_many(rows, held)
+            events = self.detector.update_many(rows, held, times=times)
         else:
-            events, trace = self.detector.trace(rows, held)
+            events, trace = self.detector.trace(rows, held, times=times)
             on_trace(trace)
         self.timeline.extend(times_ms)
-        if self._fresh < FRESH_TO_LEARN:
-            idle = 0 if held is None else int((held | np.isnan(rows)).all(axis=1).sum())
-            self._fresh = min(self._fresh + len(rows) - idle, FRESH_TO_LEARN)
         if self._pacing:
             self._keep_time(times_ms)
+        return self._placed(events) if events else []
+
+    def _placed(self, events: list[Event]) -> list[Alarm]:
         alarms = []
         for event in events:
             earlier = self.found.pop(event.cause, None)
@@ -121,8 +127,16 @@ class TimedDetector:
     def relearn(self) -> None:
         self.detector.accept()
         self.found.clear()
-        self._fresh = 0
         self._learning_time, self._pace, self._pacing = Stopwatch(), Pace(), True
+
+    def keep(self) -> None:
+        self.detector.accept(keep=True)
+        self.found.clear()
+
+    def undo(self) -> list[Alarm]:
+        """The alarms that the last accept had ended."""
+        self.found.clear()
+        return self._placed([e for e in self.detector.undo_accept() if e.kind == "raised"])
 
     def skip_gap(self) -> None:
         """The time from the last frame to the next is not to be trusted, or was not watched."""
@@ -136,7 +150,6 @@ class TimedDetector:
             "lesson": asdict(self._learning_time),
             "pace": asdict(self._pace),
             "pacing": self._pacing,
-            "fresh": self._fresh,
         }
 
     @classmethod
@@ -148,7 +161,8 @@ class TimedDetector:
         timed._learning_time = Stopwatch(**snapshot["lesson"])
         timed._pace = Pace(**snapshot["pace"])
         timed._pacing = snapshot["pacing"]
-        timed._fresh = int(snapshot["fresh"])
+        timed.detector.set_follow(config.follow)
+        timed.detector.set_timezone(config.timezone)
         timed.detector.set_tolerance(config.tolerance)
         if not timed._pacing or isinstance(config.false_alarm_every, int):
             timed._set_budget()
@@ -163,7 +177,7 @@ class TimedDetector:
                 is_over = self._learning_time.elapsed_ms >= 1000 * learn.seconds
             else:
                 is_over = detector.learned_frames >= learn
-            if is_over and self._fresh >= min(FRESH_TO_LEARN, detector.learned_frames):
+            if is_over and detector.fresh_frames >= min(FRESH_TO_LEARN, detector.learned_frames):
                 detector.finish_learning()
             if detector.learning:
                 return

@@ -3,23 +3,27 @@
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from heapq import merge
+from math import ceil
 from typing import Any
 
 import numpy as np
 
-from agent.alarms.alarm import Alarm
+from agent.alarms.alarm import NORMAL_TOO, TAKEN_BACK, Alarm
 from agent.alarms.catch_up import CatchUp
+from agent.alarms.commands import Accept
 from agent.alarms.detector_input import detector_columns, detector_config, has_detector
+from agent.alarms.lifecycle import Refused
 from agent.alarms.stream_point import StreamPoint
 from agent.alarms.timed_detector import TimedDetector, new_detector
 from agent.alarms.timing import Stopwatch
+from agent.alarms.wire import Message
 from agent.config.model import Stream
 from agent.detect.arrays import Floats, Mask
 from agent.detect.detector import Detector
 from agent.detect.engine import Trace
 from agent.detect.normal import Normal
 
-DETECTED = ("change", "stuck")
+DETECTED = ("change", "stuck", "drift")
 
 
 class Watch(StreamPoint):
@@ -37,6 +41,7 @@ class Watch(StreamPoint):
         "_standing_for",
         "_timed",
         "accepts",
+        "has_times",
     )
 
     def __init__(
@@ -49,6 +54,8 @@ class Watch(StreamPoint):
     ) -> None:
         super().__init__(name, config)
         self.accepts = 0
+        self.has_times = True
+        """False where the frames' times are made up, as for a file that has none."""
         self._on_trace = on_trace
         detected = detector_config(config)
         self._columns = None if detected is config else detector_columns(config)
@@ -109,14 +116,26 @@ class Watch(StreamPoint):
         found = self._detect(times_ms, seen, held, beyond if any(beyond) else None)
         return list(merge(passed, found, key=lambda alarm: alarm.event.frame))
 
-    def accept(self, now_ms: int, reason: str) -> list[Alarm]:
-        frame = max(0, self.detector.frames - 1)
-        self._timed.relearn()
+    def accept(self, now_ms: int, reason: str, how: Accept = "afresh") -> list[Alarm]:
+        frame, raised = max(0, self.detector.frames - 1), []
+        if how == "keep":
+            if not self.life.standing.keys() & DETECTED:
+                raise Refused("no change, stuck or drift stands, so there is nothing to keep")
+            self._timed.keep()
+            reason = NORMAL_TOO
+        elif how == "undo":
+            if not self.detector.can_undo:
+                raise Refused("there is no accept to take back")
+            raised, reason = self._timed.undo(), TAKEN_BACK
+        else:
+            self._timed.relearn()
+            self.accepts += 1
         self._catch_up = CatchUp()
         self._standing_for = Stopwatch()
-        self.accepts += 1
-        self.life.set_learning(True)
+        self.life.set_learning(self.learning)
         alarms = [a for cause in DETECTED for a in self.life.withdraw(cause, now_ms, reason)]
+        for alarm in raised:
+            alarms += self.life.apply(alarm.restated("raised", now_ms, reason))
         return [replace(alarm, event=replace(alarm.event, frame=frame)) for alarm in alarms]
 
     def clock_stepped(self, step_ms: int) -> None:
@@ -128,6 +147,12 @@ class Watch(StreamPoint):
         """Count the time until the next frame neither as learning nor towards `accept_after`."""
         self._timed.skip_gap()
         self._standing_for.last_ms = None
+
+    def state_map(self, now_ms: int) -> Message:
+        """`duty` has the hours until each kind of watching is on duty."""
+        waits = {} if self.learning else {"frames": 0.0} | self.detector.duty()
+        duty = {kind: ceil(seconds / 3600) for kind, seconds in waits.items()}
+        return super().state_map(now_ms) | {"duty": duty}
 
     def record(self) -> dict[str, Any]:
         return super().record() | {"accepts": self.accepts}
@@ -186,8 +211,11 @@ class Watch(StreamPoint):
                 self._skip(stop - start)
             else:
                 piece = slice(start, stop := min(stop, start + self._room(times_ms[start:stop])))
+                untimed = beyond and beyond[piece] if self.has_times else [True] * (stop - start)
                 flags = None if held is None else held[piece]
-                alarms += map(self._renumbered, self._take(times_ms[piece], rows[piece], flags))
+                alarms += map(
+                    self._renumbered, self._take(times_ms[piece], rows[piece], flags, untimed)
+                )
             start = stop
         return alarms
 
@@ -211,9 +239,11 @@ class Watch(StreamPoint):
             room = min(room, self._standing_for.room(times_ms, period_ms))
         return room
 
-    def _take(self, times_ms: Sequence[int], rows: Floats, held: Mask | None) -> list[Alarm]:
+    def _take(
+        self, times_ms: Sequence[int], rows: Floats, held: Mask | None, untimed: list[bool] | None
+    ) -> list[Alarm]:
         life, detector, catch_up = self.life, self._timed.detector, self._catch_up
-        found = self._timed.feed(times_ms, rows, held, self._on_trace)
+        found = self._timed.feed(times_ms, rows, held, self._on_trace, untimed)
         if life.learning and not detector.learning:
             life.set_learning(False)
         if not (found or life.standing or catch_up.probations):

@@ -9,6 +9,7 @@ from typing import Any
 import msgpack
 
 from agent.alarms.alarm import Alarm
+from agent.alarms.rhythm_words import how_field
 
 Message = dict[str, Any]
 
@@ -18,6 +19,7 @@ LARGEST_MESSAGE = 1 << 20
 OFFLINE: Message = {"v": VERSION, "online": False}
 """The status that the last will, or a clean stop, leaves at the broker."""
 
+_EXPLAINED = ("change", "stuck", "drift", "limit")
 _ALWAYS_NAMED = 3
 _SHORTEST_REASON = 32
 _SINGLE_DIGITS = 6
@@ -40,12 +42,12 @@ def alarm_map(alarm: Alarm, severity: str) -> Message:
         "t": alarm.time_ms,
         "onset": min(alarm.onset_ms, alarm.time_ms),  # the clock may have been set back
         "ch": list(event.channels[:_ALWAYS_NAMED]),
-        "sev": severity,
+        "sev": "low" if event.cause == "drift" else severity,
     }
     bare = message
     if alarm.reason:
         message = _with_reason(message, alarm.reason)
-    if event.kind in ("raised", "updated") and event.cause in ("change", "stuck", "limit"):
+    if event.kind in ("raised", "updated") and event.cause in _EXPLAINED:
         message = _explained(message, alarm)
         if _room(message) < 0:
             message = _explained(bare, alarm)
@@ -87,6 +89,11 @@ def _explained(message: Message, alarm: Alarm) -> Message:
         size = _rounded(min(abs(event.size), 1e30), 3)
         evidence = round(min(event.evidence, 255)) if event.evidence > 0 else 0
         message = message | {"sd": size, "ev": evidence}
+    if event.pattern:
+        worded = message | {"how": how_field(event)}
+        first = {"dir": ["down"], "was": [0.5], "now": [0.5]}
+        if len(event.channels) == 1 or _room(worded | first) >= 0:
+            message = worded
     known = min(len(event.directions), _ALWAYS_NAMED)
     reference = "lim" if event.cause == "limit" else "was"
 

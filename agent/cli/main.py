@@ -13,12 +13,12 @@ COMMANDS = {
     "sniff": "look at a port or topic and print a config for it",
     "replay": "run the detector over a recording",
     "demo": "watch a simulated heat pump fail",
-    "listen": "print the alarms that reach a broker",
+    "listen": "print the alarms that reach a broker, and send notifications",
     "board": "show every gateway and its alarms in a browser",
     "status": "say whether the running agent is working",
     "ack": "acknowledge a stream's alarm",
     "shelve": "silence a stream for a while",
-    "accept": "take a stream's present behaviour as the new normal",
+    "accept": "take a stream's present behaviour as the new normal, or as normal too",
     "test": "send a test alarm to the plant, and say how far it got",
 }
 

@@ -8,6 +8,7 @@ from agent.alarms.describe import describe, headline, local_time, span
 from agent.alarms.wire import OFFLINE, Message
 from agent.cli.control_client import BAD_USAGE, NoAnswer, add_agent_arguments, say, status_of
 from agent.cli.status_channels import channel_notes, channel_rows
+from agent.cli.status_duty import duty_notes
 
 _EXIT_CODES = {"ok": 0, "alarm": 1, "degraded": 2}
 _NOTHING_YET = "if one is due, compare its settings with `driftbell sniff`"
@@ -98,6 +99,7 @@ def _notes(point: Message) -> list[str]:
     if point["until"] is not None:
         notes.append(f"shelved until {local_time(point['until'])}")
     notes += point.get("warnings", [])
+    notes += duty_notes(point, in_full="channel" in point)
     if topics := point.get("unheard"):
         # A wrong topic causes no error, and `stale` may be a day away.
         notes.append(

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from agent.config import channel_table, source_table, stream_table, values
@@ -29,6 +30,7 @@ _AGENT_KEYS: Keys = {
     "state_dir": values.text,
     "outbox_limit": values.whole(10, 100_000),
     "recorder_limit": values.size,
+    "timezone": values.timezone,
 }
 _UPSTREAM_KEYS: Keys = {
     **BROKER_KEYS,
@@ -95,6 +97,8 @@ def _parse(text: str, reading: Reading, file: str) -> Config:
         for name, table in top.named_tables("source")
     }
     streams = _read_streams(top, sources)
+    if agent.timezone:
+        streams = {name: replace(s, timezone=agent.timezone) for name, s in streams.items()}
     known = {name: source for name, source in sources.items() if source is not None}
     _check_sources(top, known, streams)
     if reading.problems:

@@ -10,6 +10,7 @@ from agent.config.model import NEVER
 from agent.config.topics import check_filter
 from agent.decode.paths import parse_path
 from agent.detect.durations import Duration
+from agent.detect.timezones import zone_named
 from agent.text import printable
 
 Reader = Callable[[Any], Any]
@@ -140,6 +141,11 @@ def size(value: object) -> int:
         raise ValueError(f'{shown(value)} is not a size: write one such as "500kB" or "20MB"')
     power = " kmg".index((found[2] or " ").lower())
     return int(float(found[1]) * (1024 if found[3] else 1000) ** power)
+
+
+def timezone(value: object) -> str:
+    zone_named(text(value))
+    return text(value)
 
 
 def topic(value: object) -> str:

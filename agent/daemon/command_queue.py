@@ -21,6 +21,11 @@ log = logging.getLogger(__name__)
 REMOTE_BURST = 50
 _MOST_WAITING = 200
 _NAMES_OFFERED = 10
+_ACCEPTED = {
+    "afresh": "is learning its present behaviour as the new normal",
+    "keep": "takes its present behaviour as normal too, and stays on watch",
+    "undo": "has gone back to what it knew before the last accept",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +77,7 @@ class CommandQueue:
             else:
                 point = _find(pipeline, command.stream)
                 pipeline.obey(point, command)
-                done = outcome(command.verb, point, pipeline.registry.find(point.name) is None)
+                done = outcome(command, point, pipeline.registry.find(point.name) is None)
                 log.info("%s (from %s)", done, origin)
                 answer = commands.reply(fields, True, done) | {"state": point.life.state}
                 if command.verb == "test":
@@ -94,13 +99,14 @@ def _find(pipeline: Pipeline, name: str) -> Point:
     raise Refused(f'there is no stream or source "{printable(name, 80)}"; there are: {offered}')
 
 
-def outcome(verb: str, point: Point, is_gone: bool) -> str:
+def outcome(command: commands.Command, point: Point, is_gone: bool) -> str:
     """What a command has done, in words."""
+    verb = command.verb
     if is_gone:
         return f"{point.name} is taken as gone for good, and is forgotten"
     if verb == "accept":
         stays = "; its limit alarm stays" if "limit" in point.life.standing else ""
-        return f"{point.name} is learning its present behaviour as the new normal{stays}"
+        return f"{point.name} {_ACCEPTED[command.accept]}{stays}"
     if verb == "test":
         return f"{point.name} has raised a test alarm, which clears by itself"
     if point.life.until_ms is not None:

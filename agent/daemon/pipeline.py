@@ -97,13 +97,20 @@ class Pipeline:
     def obey(self, point: Point, command: Command) -> None:
         """On disk when it returns. Raises Refused if the command does not suit the state."""
         is_accept = command.verb == "accept"
-        if is_accept and _may_be_gone(point) and self.router.forget(point.name):
+        if (
+            is_accept
+            and command.accept == "afresh"
+            and _may_be_gone(point)
+            and self.router.forget(point.name)
+        ):
             self.registry.remove(point.name)
             self.recorder.forget(point.name)
         else:
             self.event_log.note(point, point.obey(command, self._clock.wall_ms))
             if is_accept:
-                self.checkpointer.relearning(point.name, self._clock.now)
+                self.checkpointer.save_now(point.name, self._clock.now)
+                if point.life.learning:
+                    self.checkpointer.relearning(point.name, self._clock.now)
         self.checkpointer.hurry(SHARED, self._clock.now)
         self.event_log.commit()
 

@@ -159,7 +159,7 @@ class Detector:
     def trace(
         self, rows: ArrayLike, held: ArrayLike | None = None, *, times: ArrayLike | None = None
     ) -> tuple[list[Event], Trace]:
-        """`update_many`, and what the frame-level test saw at each frame."""
+        """`update_many`, and what the tests saw at each frame."""
         values, flags = self._checked(rows, held)
         trace, checked = Trace.blank(len(values)), _checked_times(times, len(values))
         return self._flush() + self._process(values, flags, checked, trace), trace

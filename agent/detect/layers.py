@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from agent.detect.arrays import Floats
-from agent.detect.engine import Block
+from agent.detect.engine import Block, Trace
 from agent.detect.event import Event
 from agent.detect.modes import Modes
 from agent.detect.normal import Normal
@@ -79,9 +79,18 @@ class Layers:
         if self.rhythm and times is not None:
             self.rhythm.clock.advance(times)
             turns = self.rhythm.update(block.first, times, block.rows, block.held, block.episode)
+            if block.trace is not None and (turns or self.change.told):
+                self._show_in(block, block.trace, turns)
         if was_learning and not self.modes.learning:
             self._configure_rhythm()
         return self._merged(events, turns) if events or turns else events
+
+    def _show_in(self, block: Block, trace: Trace, turns: list[Turn]) -> None:
+        """While a test of the time layer holds the alarm, the evidence is at its threshold."""
+        holding = np.full(len(block.rows), len(self.change.sources.keys() - {FRAMES}))
+        for turn in turns:
+            holding[turn.frame - block.first :] += 1 if turn.departure else -1
+        np.fmax(trace.evidence, trace.threshold, out=trace.evidence, where=holding > 0)
 
     def _merged(self, events: list[Event], turns: list[Turn]) -> list[Event]:
         # Of tests that find a fault at the same frame, the time layer's has the better words.
@@ -99,18 +108,11 @@ class Layers:
         channels, found = (self.modes.settings.channels[turn.channel],), turn.departure
         if found is None:
             return Event("cleared", "change", turn.frame, turn.frame, channels)
-        event = Event(
+        return Event(
             *("raised", "change", turn.frame, min(found.onset, turn.frame), channels),
-            size=found.size,
-            evidence=found.evidence,
-            pattern=found.pattern,
-            lasted=found.lasted,
-            usually=found.usually,
+            *((found.direction,), (found.usual,), (found.present,), found.size, found.evidence),
+            *(found.pattern, found.lasted, found.usually),
         )
-        if found.direction is None:
-            return event
-        values = {"usual": (found.usual,), "present": (found.present,)}
-        return replace(event, directions=(found.direction,), **values)  # type: ignore[arg-type]
 
     def _mark(self, onsets: dict[str, int], end: int) -> None:
         for name, onset in onsets.items() if self.rhythm else ():

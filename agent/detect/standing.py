@@ -51,9 +51,7 @@ class StandingChange:
     def _tell(self, lead: str) -> Event:
         event = self.sources[lead]
         for other in self.sources.values():
-            if other.channels[0] not in event.channels and (
-                other.directions or not event.directions
-            ):
+            if other.channels[0] not in event.channels:
                 event = _joined(event, other)
         if self.told:
             event = replace(event, kind="updated", onset=self.told.onset)
@@ -62,11 +60,9 @@ class StandingChange:
 
 
 def _joined(event: Event, other: Event) -> Event:
-    event = replace(event, channels=(*event.channels, other.channels[0]))
-    if not event.directions:
-        return event
     return replace(
         event,
+        channels=(*event.channels, other.channels[0]),
         directions=(*event.directions, other.directions[0]),
         usual=(*event.usual, other.usual[0]),
         present=(*event.present, other.present[0]),

@@ -1,6 +1,12 @@
 """Time zones by name."""
 
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, tzinfo
+
+
+def utc_offset(zone: str | None, time: float) -> float:
+    """In seconds. Before the second day of 1970 it is that day's, which every system knows."""
+    offset = datetime.fromtimestamp(max(time, 86400), UTC).astimezone(zone_named(zone)).utcoffset()
+    return offset.total_seconds() if offset else 0.0
 
 
 def zone_named(name: str | None) -> tzinfo | None:

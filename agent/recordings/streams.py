@@ -3,10 +3,15 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from agent.alarms.detector_input import detector_columns, detector_config, within_limits
 from agent.alarms.timed_detector import new_detector
 from agent.config.model import Channel, Stream
+from agent.detect.arrays import Floats, Ints
 from agent.detect.detector import Detector
+from agent.detect.rhythm.clock import DAY, LATEST_TIME
+from agent.detect.timezones import utc_offset
 from agent.recordings.model import Block, Options, RecordingError
 from agent.recordings.recording import Recording, open_recording
 
@@ -33,7 +38,9 @@ def learn_from_history(
         for block in stream_blocks(recording, stream):
             kept = within_limits(stream, block.rows)
             held = None if block.held is None else block.held[kept][:, columns]
-            detector.update_many(block.rows[kept][:, columns], held)
+            times = _unix_seconds(recording, block.times_ms, stream.timezone)
+            rows = block.rows[kept][:, columns]
+            detector.update_many(rows, held, times=None if times is None else times[kept])
             on_progress()
         for note in recording.notes.drain():
             on_note(f"{stream.history.name}: {note}")
@@ -43,6 +50,19 @@ def learn_from_history(
             f"{stream.history} has too few usable rows ({detector.learned_frames})"
         )
     return detector
+
+
+def _unix_seconds(recording: Recording, times_ms: Ints | None, zone: str | None) -> Floats | None:
+    """True times, so that the history's hours line up with the live ones that follow."""
+    if times_ms is None or not recording.dated:
+        return None
+    seconds: Floats = times_ms / 1000
+    seconds[np.abs(seconds) >= LATEST_TIME] = np.nan
+    if not recording.zoned:
+        days = np.floor(seconds / DAY)
+        for day in set(days[np.isfinite(days)].tolist()):
+            seconds[days == day] -= utc_offset(zone, (day + 0.5) * DAY)
+    return seconds
 
 
 def history_problem(stream: Stream) -> str:

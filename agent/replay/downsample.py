@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.alarms.watch import DETECTED
-from agent.detect.arrays import Floats
+from agent.detect.arrays import Floats, Ints
 from agent.detect.engine import Trace
 
 _BUCKETS = 3072
@@ -30,7 +30,7 @@ class Outline:
         self.width = 1
         self._frames = 0
         self._channels = channels
-        shape = (_BUCKETS, channels + len(_EXTRAS))
+        shape = (_BUCKETS, 3 * channels + len(_EXTRAS))
         self._parts = [
             (np.full(shape, empty), combine, empty)
             for combine, empty in (
@@ -43,16 +43,22 @@ class Outline:
 
     def add(
         self,
-        times_ms: NDArray[np.int64],
+        times_ms: Ints,
         rows: Floats,
         traces: Sequence[Trace],
         in_alarm: NDArray[np.bool_],
+        normal: Sequence[tuple[float, float]] = (),
     ) -> None:
-        """`traces`, end to end, have one entry a row. `in_alarm` has a column for each cause."""
+        """`traces`, end to end, have one entry a row. `in_alarm` has a column for each cause.
+
+        `normal` has the ends of each channel's expected band.
+        """
         p, evidence, threshold = np.hstack([(t.p, t.evidence, t.threshold) for t in traces])
         # Each rule measures evidence in a unit of its own; a share of the threshold suits all.
         share = evidence / np.where(threshold > 0, threshold, np.nan)
-        table = np.column_stack([rows, times_ms, p, share, np.isnan(threshold), in_alarm])
+        ends = np.ravel(normal) if normal else np.full(2 * self._channels, np.nan)
+        bands = np.tile(ends, (len(rows), 1))
+        table = np.column_stack([rows, times_ms, p, share, np.isnan(threshold), in_alarm, bands])
         table = np.clip(table, -_LARGEST, _LARGEST)
         while self._frames + len(table) > _BUCKETS * self.width:
             self._halve()
@@ -76,6 +82,10 @@ class Outline:
 
     def extra(self, name: str) -> Band:
         return self.channel(self._channels + _EXTRAS.index(name))
+
+    def expected(self, column: int) -> tuple[Floats, Floats]:
+        first = self._channels + len(_EXTRAS) + 2 * column
+        return self.channel(first).low, self.channel(first + 1).high
 
     def _halve(self) -> None:
         self.width *= 2

@@ -26,8 +26,10 @@ _PANELS_BESIDE_MAP = 4
 _MAP_RANGE = 6
 _WIDTH = 12.0
 _LINE, _QUIET, _RED, _INK = "#1f5f9f", "#7b858f", "#c5281c", "#22272e"
+_EXPECTED = "#bfe3c6"
 _SPANS = {
     "learning": ("#e4edf5", "learning"),
+    "drift": ("#f1eef7", "notice: drift"),
     "stuck": ("#fdeec4", "alarm: stuck sensor"),
     "change": ("#fbdedb", "alarm"),
 }
@@ -110,6 +112,9 @@ def _draw_channel(axes: Axes, replay: Replay, outline: Outline, name: str) -> No
     role = "context" if name in stream.context else "mode" if name == stream.mode else ""
     remark = ", ".join(filter(None, (printable(replay.watch.units.get(name, ""), 12), role)))
     _draw_band(axes, outline, outline.channel(stream.names.index(name)), _QUIET if role else _LINE)
+    limits, (low, high) = axes.get_ylim(), outline.expected(stream.names.index(name))
+    axes.fill_between(outline.frames, low, high, color=_EXPECTED, lw=0, zorder=0.3, step="mid")
+    axes.set_ylim(limits)
     _name(axes, name, remark and f"({remark})", _RED if name in replay.blamed else _INK)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
@@ -185,6 +190,7 @@ def _caption(figure: Figure, replay: Replay) -> None:
 
 def _legend(figure: Figure, replay: Replay, spans: list[str]) -> None:
     keys: list[Artist] = [Patch(color=_SPANS[kind][0], label=_SPANS[kind][1]) for kind in spans]
+    keys.append(Patch(color=_EXPECTED, label="expected"))
     keys.append(Line2D([], [], color=_RED, ls="dashed", lw=1, label="threshold"))
     if marked := len(replay.first_raised):
         onset = "estimated onset" + f" (the first {marked})" * (marked < replay.raised)

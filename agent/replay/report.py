@@ -53,11 +53,16 @@ def verdict(replay: Replay) -> str:
         gaps = _gaps(replay.recording.notes)
         return f"{said}{gaps}: the file ends while learning, so give a smaller --learn"
     if not replay.raised:
-        return f"no alarm{_gaps(replay.recording.notes)}"
+        return f"no alarm{_notices(replay)}{_gaps(replay.recording.notes)}"
     alarms = "1 alarm" if replay.raised == 1 else f"{replay.raised:,} alarms"
-    still = " and still at the end" if replay.standing else ""
+    still = " and still at the end" if replay.standing - {"drift"} else ""
     standing = f"standing for {replay.frames_in_alarm:,} of {replay.frames:,} rows{still}"
-    return f"{alarms}, {standing}{_gaps(replay.recording.notes)}"
+    return f"{alarms}, {standing}{_notices(replay)}{_gaps(replay.recording.notes)}"
+
+
+def _notices(replay: Replay) -> str:
+    count = replay.notices
+    return f", and {count} notice{'s' * (count > 1)} of drift" if count else ""
 
 
 def summary(replay: Replay) -> list[str]:

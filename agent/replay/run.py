@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from agent.alarms.alarm import Alarm
 from agent.alarms.watch import DETECTED, Watch, stream_point
 from agent.config.model import Stream
+from agent.detect.arrays import Floats, Ints, Mask
 from agent.detect.engine import Trace
 from agent.recordings import Recording
 from agent.recordings.streams import learn_from_history, stream_blocks
 from agent.replay.downsample import Outline
 
 _MOST_KEPT = 40
+_BAND_EVERY_MS, _BAND_EVERY_ROWS = 3_600_000, 256
 _CAUSES = (*DETECTED, "limit")
 
 
@@ -28,7 +30,7 @@ class Replay:
         self.frames = 0
         self.frames_in_alarm = 0
         self.first_ms = self.last_ms = 0
-        self.raised = 0
+        self.raised = self.notices = 0
         self.first_raised: list[Alarm] = []
         """The alarms that were raised, as far as a picture can mark them."""
         self.blamed: Counter[str] = Counter()
@@ -39,7 +41,11 @@ class Replay:
         self.outline = Outline(len(stream.channels)) if outlined else None
         self._blocks = stream_blocks(recording, stream)
         self._traces: list[Trace] = []
+        if not recording.zoned:
+            stream = replace(stream, timezone="UTC")  # the file's times are local as they stand
         self.watch = stream_point(stream.name, stream, self._traces.append if outlined else None)
+        if isinstance(self.watch, Watch):
+            self.watch.has_times = recording.timed
         self._frames_before = 0
         if stream.history is not None and isinstance(self.watch, Watch):
             self.watch.start_from(learn_from_history(stream, recording.notes.say, lambda: None))
@@ -53,18 +59,34 @@ class Replay:
             times_ms, rows = block.times_ms, block.rows
             if times_ms is None:
                 times_ms = ((self.frames + np.arange(len(rows))) * step_ms).astype(np.int64)
-            found = self.watch.feed(times_ms.tolist(), rows, block.held)
-            alarms = [self._renumbered(alarm) for alarm in found]
-            in_alarm = self._tally(alarms, len(rows))
-            if self.outline is not None:
-                traces = self._traces or [_without_detector(len(rows))]
-                self.outline.add(times_ms, rows, traces, in_alarm)
-                self._traces.clear()
             if not self.frames:
                 self.first_ms = int(times_ms[0])
             self.last_ms = int(times_ms[-1])
-            self.frames += len(rows)
+            alarms = []
+            for piece in self._pieces(times_ms):
+                held = None if block.held is None else block.held[piece]
+                alarms += self._feed(times_ms[piece], rows[piece], held)
             yield alarms
+
+    def _pieces(self, times_ms: Ints) -> list[slice]:
+        """A picture wants the expected band for each hour, as far as it can show them."""
+        if self.outline is None:
+            return [slice(None)]
+        step_ms = max(abs(int(times_ms[-1] - times_ms[0])) / len(times_ms), 1)
+        size = min(max(round(_BAND_EVERY_MS / step_ms), 1), _BAND_EVERY_ROWS)
+        size = max(size, self.outline.width)
+        return [slice(start, start + size) for start in range(0, len(times_ms), size)]
+
+    def _feed(self, times_ms: Ints, rows: Floats, held: Mask | None) -> list[Alarm]:
+        alarms = [self._renumbered(a) for a in self.watch.feed(times_ms.tolist(), rows, held)]
+        in_alarm = self._tally(alarms, len(rows))
+        if self.outline is not None:
+            traces = self._traces or [_without_detector(len(rows))]
+            normal = [(band.low, band.high) for band in self.watch.normal().values()]
+            self.outline.add(times_ms, rows, traces, in_alarm, normal)
+            self._traces.clear()
+        self.frames += len(rows)
+        return alarms
 
     def _renumbered(self, alarm: Alarm) -> Alarm:
         frame, onset = (
@@ -77,7 +99,10 @@ class Replay:
         for alarm in alarms:
             event = alarm.event
             self.named |= dict.fromkeys(event.channels)
-            if event.kind == "raised":
+            if event.kind == "raised" and event.cause == "drift":
+                self.standing.add(event.cause)
+                self.notices += 1
+            elif event.kind == "raised":
                 self.standing.add(event.cause)
                 self.raised += 1
                 self.blamed.update(event.channels[:1])
@@ -87,7 +112,9 @@ class Replay:
                 self.standing.discard(event.cause)
             row = max(0, event.frame - self.frames)
             in_alarm[row:, _CAUSES.index(event.cause)] = event.cause in self.standing
-        self.frames_in_alarm += int(in_alarm.any(axis=1).sum())
+        self.frames_in_alarm += int(
+            np.delete(in_alarm, _CAUSES.index("drift"), axis=1).any(axis=1).sum()
+        )
         in_alarm[:, DETECTED.index("change")] |= in_alarm[:, -1]  # a picture shades both alike
         return in_alarm[:, :-1]
 

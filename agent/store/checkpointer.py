@@ -71,6 +71,11 @@ class Checkpointer:
         if entry.schedule.due <= now:
             self._enqueue(name)
 
+    def save_now(self, name: str, now: float) -> None:
+        """For an operator's decision, which must be on disk before it is answered."""
+        self._save(name, now)
+        self.writer.finish()
+
     def relearning(self, name: str, now: float) -> None:
         self._entries[name].schedule.relearning(now)
 

@@ -39,7 +39,7 @@ def test_every_mistake_is_reported_at_once_with_a_suggestion():
         'upstream.commands: must be true or false without quotes, not "yes"',
         'source.in.baudrate: unknown key; did you mean "baud"?',
         'source.in.format: "jsno" is not one of json, number, msgpack, keyvalue, csv, pattern, '
-        'nmea, dsmr, influx, senml, bridge, vedirect; '
+        "nmea, dsmr, influx, senml, bridge, vedirect; "
         'did you mean "json"?',
         'stream.s.lern: unknown key; did you mean "learn"?',
         'stream.s.stale_after: needs quotes and a unit; did you mean "900s"?',

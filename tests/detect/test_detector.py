@@ -203,7 +203,7 @@ def test_durations():
 def test_a_damaged_or_newer_snapshot_is_refused():
     detector = Detector(["x"], learn=50)
     detector.update_many(np.random.default_rng(0).standard_normal(80))
-    with pytest.raises(ValueError, match="version 2"):
+    with pytest.raises(ValueError, match="version 3"):
         Detector.restore({**detector.snapshot(), "version": 3})
     damaged = stored(detector).replace(b"off_delay\x20", b"off_delay\x21")
     with pytest.raises(ValueError, match="checksum"):

@@ -72,7 +72,7 @@ def test_an_outline_of_a_million_rows_is_small_and_keeps_every_spike():
     outline = Outline(1)
     for block in np.array_split(values, 301):
         count = len(block)
-        outline.add(np.zeros(count, int), block, [Trace.blank(count)], np.zeros((count, 2), bool))
+        outline.add(np.zeros(count, int), block, [Trace.blank(count)], np.zeros((count, 3), bool))
     low, mean, high = outline.channel(0)
     assert outline.width == 512
     assert len(high) == 1954

@@ -119,6 +119,9 @@ class FrameEngine:
             self.states = episodes + kept[len(episodes) - MOST_STATES :]
             self.decision.drop_alarm()
             views.forget_latest()
+            if self.following:
+                self.following.keep(views)
+                self.configure(settings)
         if self.stuck:
             self.repeats.allow(np.array([name in self.stuck.channels for name in self.names]))
         if self.drift and self.following:

@@ -31,7 +31,8 @@ class Following:
         self.tops: Floats = np.full(views, -np.inf)
         self.days = 0
         self.means: Floats = np.zeros((_WEEK, channels))
-        self.origin, self.first_power = np.zeros((2, channels))
+        self.origin: Floats = np.zeros(channels)
+        self.first_power: Floats = np.zeros(channels)
         """Where drift is measured from, and the first days' sum of squared day-to-day moves."""
         self.first_means: Floats = np.full(views, np.nan)
         self.forgiven: Floats = np.zeros(views)
@@ -77,6 +78,14 @@ class Following:
             )
         self.sums, self.counts = np.zeros((2, len(self.sums)), dtype=np.int64)
         self.tops = np.full(len(self.tops), -np.inf)
+
+    def keep(self, views: Views) -> None:
+        """Today's alarm was normal. A slow signal will go on from there, which the hours watch."""
+        if self.days >= _WEEK:
+            needed = np.where(
+                views.is_plain | views.is_dwell, 0, self.tops - np.maximum(views.gates, 0)
+            )
+            self.forgiven = np.fmax(self.forgiven, _HEADROOM * needed)
 
     def _follow_levels(self, today: Floats) -> None:
         if self.days < _FIRST_DAYS:

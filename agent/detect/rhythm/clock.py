@@ -1,12 +1,11 @@
 """Frames' times, which may jump, as a time that only runs forward and is cut into local days."""
 
 import math
-from datetime import UTC, datetime
 
 import numpy as np
 
 from agent.detect.arrays import Floats, first_true, quantile
-from agent.detect.timezones import zone_named
+from agent.detect.timezones import utc_offset
 
 HOUR, DAY = 3600, 86400
 LATEST_TIME = 1e11
@@ -66,7 +65,7 @@ class Clock:
 
     def start_day(self, now: float) -> None:
         """Open the local day that holds `now`. A day keeps the UTC offset of its noon."""
-        self.day = int((now + self._offset(now)) // DAY)
+        self.day = int((now + utc_offset(self.timezone, now)) // DAY)
         while (end := self._end_of(self.day)) <= now:
             self.day += 1
         self.day_end = end
@@ -76,11 +75,7 @@ class Clock:
         self.day_end = self._end_of(self.day)
 
     def _end_of(self, day: int) -> float:
-        return float((day + 1) * DAY - self._offset(day * DAY + DAY / 2))
-
-    def _offset(self, time: float) -> float:
-        local = datetime.fromtimestamp(max(time, DAY), UTC).astimezone(zone_named(self.timezone))
-        return offset.total_seconds() if (offset := local.utcoffset()) else 0.0
+        return float((day + 1) * DAY - utc_offset(self.timezone, day * DAY + DAY / 2))
 
     def end_day(self) -> None:
         if self.frames_today:

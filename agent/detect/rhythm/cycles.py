@@ -183,15 +183,24 @@ class Cycle:
         self.unusual[state] = np.fmax(self.unusual[state], (lately.max(), -lately.min()))
         if not self.standing:
             self.lengths[state] = np.append(self.lengths[state, faulty:], [np.nan] * faulty)
+        latest = [quantile(self.lengths[1 - state, :3], 0.5)] * 2
+        latest[state] = quantile(lately, 0.5)
+        usual, present = self._mean(self._median(OFF), self._median(ON)), self._mean(*latest)
         departure = Departure(
             int(self.onsets[key]),
             _PATTERNS[key],
+            "up" if present >= usual else "down",
+            *(usual, present),
             evidence=float(self.sums[key]) / math.log(10),
-            lasted=quantile(lately, 0.5),
+            lasted=latest[state],
             usually=self._median(state),
         )
         self.standing[key], self.sums[key], self.held[key] = 0, 0, 0
         return Turn(frame, _PATTERNS[key], self.channel, departure)
+
+    def _mean(self, off: float, on: float) -> float:
+        """The channel's mean over a cycle with spans of these lengths."""
+        return (self.levels[OFF] * off + self.levels[ON] * on) / (off + on)
 
     def _median(self, state: int) -> float:
         return quantile(self.lengths[state][self.lengths[state] > 0], 0.5)
@@ -229,7 +238,9 @@ class Cycle:
         self.threshold = math.log(
             self.sums.size * max(frames_allowed * self.pace, 365 * DAY) / period
         )
-        self.margins = np.array([_LEAST_MARGIN * math.exp(2 * _wander(spans)) for spans in known])
+        self.margins = np.array(
+            [max(_LEAST_MARGIN, math.exp(2 * _wander(spans))) for spans in known]
+        )
         longest = np.fmax(self.longest.max(axis=0), self.kept[:, LONG])
         self.limits = _OVERDUE * (longest + np.minimum(self.pace, longest))
 

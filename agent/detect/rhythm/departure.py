@@ -10,9 +10,9 @@ class Departure(NamedTuple):
 
     onset: int
     pattern: Pattern
-    direction: Direction | None = None
-    usual: float = 0.0
-    present: float = 0.0
+    direction: Direction
+    usual: float
+    present: float
     size: float = 0.0
     evidence: float = 0.0
     lasted: float = 0.0

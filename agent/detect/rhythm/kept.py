@@ -3,42 +3,75 @@
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask
-from agent.detect.rhythm.hours import MEAN
+from agent.detect.rhythm.hours import MEAN, TODAY
 
-MOST_STATES = 4
+MOST_STATES = 3
 _GROWS_FOR_HOURS = 24
-_MARGIN = 0.15  # of the range's width
+_MARGIN = 0.15  # of the range's width and the channel's scale
+_LASTING_DAYS, _TRIAL_DAYS = 7, 14
+_REMEMBERED_DAYS = 56
 
 
 class KeptState:
-    __slots__ = ("channels", "growing", "ranges")
+    """The state that raised an alarm, and the one before it.
 
-    def __init__(self, hours: Floats, channels: Mask, *, grows: bool) -> None:
-        """`hours` begin at a midnight. Only `channels` are excused by this state."""
-        days = hours.reshape(-1, 24, *hours.shape[1:])
+    One that lasts a week is known for good, and so is the one before it, which the reference will
+    forget. One that passes, such as snow on a roof, is known until it has not come for eight weeks.
+    """
+
+    __slots__ = ("after", "age", "before", "channels", "days_away", "growing", "idle")
+
+    def __init__(self, before: Floats, after: Floats, channels: Mask) -> None:
+        """The hours begin at a midnight. Only `channels` are excused by this state."""
         self.channels = channels
-        self.ranges: Floats = np.array([np.fmin.reduce(days), np.fmax.reduce(days)])
-        self.growing = _GROWS_FOR_HOURS if grows else 0
+        self.before, self.after = _ranges(before), _ranges(after)
+        self.growing = _GROWS_FOR_HOURS
         """The hours that it still takes in, so that it has seen a whole day."""
+        self.age = self.idle = self.days_away = 0
+
+    @property
+    def is_forgotten(self) -> bool:
+        return self.days_away < _LASTING_DAYS and self.idle > _REMEMBERED_DAYS
 
     def grow(self, stats: Floats, rows: Ints) -> int:
         """Returns how many of `rows` it took in."""
         rows = rows[: self.growing]
         self.growing -= len(rows)
         for side, combine in enumerate((np.fmin, np.fmax)):
-            self.ranges[side, rows % 24] = combine(self.ranges[side, rows % 24], stats[rows])
+            self.after[side, rows % 24] = combine(self.after[side, rows % 24], stats[rows])
         return len(rows)
 
-    def holds(self, stats: Floats, scale: Floats, is_context: Mask) -> Mask:
-        """For each of three days' hours, the channels that are in this state, context and all."""
-        low, high = (
-            combine(combine(ends, np.roll(ends, 1, axis=0)), np.roll(ends, -1, axis=0))
-            for combine, ends in zip((np.fmin, np.fmax), self.ranges, strict=True)
+    def outside(self, stats: Floats, scale: Floats, is_context: Mask) -> list[Mask]:
+        """For each state that is known: by hour and channel, where that state excuses nothing."""
+        known = (self.after, self.before) if self.days_away >= _LASTING_DAYS else (self.after,)
+        return [_outside(ranges, stats, scale, is_context) | ~self.channels for ranges in known]
+
+    def end_day(self, stats: Floats, scale: Floats, is_context: Mask) -> None:
+        away, elsewhere = (
+            _outside(ranges, stats[TODAY:], scale, is_context)[:, self.channels].any(axis=1)
+            for ranges in (self.before, self.after)
         )
-        margin = _MARGIN * (high - low + np.nan_to_num(scale) * np.where(is_context, 4, 1))
-        days = stats.reshape(-1, *low.shape)
-        outside = ((days < low - margin) | (days > high + margin)).reshape(stats.shape)
-        is_known = np.tile(np.isfinite(low[:, MEAN]), (len(days), 1))
-        elsewhere = outside[:, MEAN, is_context].any(axis=1, keepdims=True)
-        holds: Mask = self.channels & is_known & ~outside.any(axis=1) & ~elsewhere
-        return holds
+        self.age += 1
+        self.idle = 0 if away.any() and not elsewhere.any() else self.idle + 1
+        self.days_away += bool(self.age <= _TRIAL_DAYS and away.mean() > 1 / 3)
+
+
+def _ranges(hours: Floats) -> Floats:
+    days = hours.reshape(-1, 24, *hours.shape[1:])
+    return np.array([np.fmin.reduce(days), np.fmax.reduce(days)])
+
+
+def _outside(ranges: Floats, stats: Floats, scale: Floats, is_context: Mask) -> Mask:
+    """Where a channel, or any context, is beyond its range for that hour and those next to it."""
+    low, high = (
+        combine(combine(ends, np.roll(ends, 1, axis=0)), np.roll(ends, -1, axis=0))
+        for combine, ends in zip((np.fmin, np.fmax), ranges, strict=True)
+    )
+    margin = _MARGIN * (high - low + np.nan_to_num(scale) * np.where(is_context, 4, 1))
+    days = stats.reshape(-1, *low.shape)
+    beyond = ((days < low - margin) | (days > high + margin)).reshape(stats.shape)
+    is_unknown = np.tile(np.isnan(low[:, MEAN]), (len(days), 1))
+    outside: Mask = (
+        is_unknown | beyond.any(axis=1) | beyond[:, MEAN, is_context].any(axis=1, keepdims=True)
+    )
+    return outside

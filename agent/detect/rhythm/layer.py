@@ -14,7 +14,7 @@ from agent.detect.rhythm.departure import Turn
 from agent.detect.rhythm.extremes import DAYS_NEEDED, Extremes
 from agent.detect.rhythm.hours import HIGH, LOW, ROWS, TODAY, Hours
 from agent.detect.rhythm.kept import MOST_STATES, KeptState
-from agent.detect.rhythm.questions import WINDOWS
+from agent.detect.rhythm.questions import FEWEST_FRAMES, WINDOWS
 from agent.detect.rhythm.ranks import caution_for
 from agent.detect.rhythm.reference import Reference
 from agent.detect.rhythm.same_hours import SameHours
@@ -22,7 +22,6 @@ from agent.detect.settings import Settings
 
 # The days in the reference with which hours are compared, and windows of more than a day are too.
 DAYS_FOR_HOURS, DAYS_FOR_WEEK = 6, 13
-_FEWEST_FRAMES = np.where(WINDOWS < 3, 10, 3)  # so that one wild value never fills a window
 
 
 class Rhythm(Days):
@@ -101,20 +100,18 @@ class Rhythm(Days):
         frames = (
             hours.first_frames[rows + 1, None] - hours.first_frames[rows[:, None] + 1 - WINDOWS]
         )
-        usable = (frames >= _FEWEST_FRAMES) & (self._longest_window() >= WINDOWS)
-        asked = usable[:, :, None] & ~self.is_context
+        longest = int(WINDOWS[-1]) if self.reference.days >= DAYS_FOR_WEEK else 24
+        usable = (frames[:, :, None] >= FEWEST_FRAMES) & (WINDOWS[:, None] <= longest)
+        asked = usable[..., None] & ~self.is_context
         for state in self.kept:
             asked[: state.grow(hours.stats, rows)] &= ~state.channels
         for state in self.kept:
             # A window is excused if each of its hours was in the state.
-            outside = ~state.holds(hours.stats, self.reference.scale, self.is_context)
-            counts = np.add.accumulate(outside, dtype=np.int64)
-            asked &= counts[rows, None] > counts[rows[:, None] - WINDOWS]
+            for outside in state.outside(hours.stats, self.reference.scale, self.is_context):
+                counts = np.add.accumulate(outside, dtype=np.int64)
+                asked &= (counts[rows, None] > counts[rows[:, None] - WINDOWS])[:, :, None]
         thresholds = None if self.learning else self.same_hours.ranks.thresholds(self._caution())
         return self.same_hours.judge(hours, rows, found, asked, thresholds)
-
-    def _longest_window(self) -> int:
-        return int(WINDOWS[-1]) if self.reference.days >= DAYS_FOR_WEEK else 24
 
     def _steps(self) -> Floats:
         return np.where(np.isfinite(self.steps[1]), self.steps[1], 0)
@@ -144,6 +141,9 @@ class Rhythm(Days):
         healthy = ~np.logical_or.reduce(hours.in_alarm[TODAY:]) & follows
         self.extremes.end_day(clock.day, healthy, counts, caution)
         self._set_bounds()
+        for state in self.kept if had_frames else ():
+            state.end_day(hours.stats, self.reference.scale, self.is_context)
+        self.kept = [state for state in self.kept if not state.is_forgotten]
         if follows:
             self._join(clock.day - 1, slice(TODAY - 24, TODAY))
         for channel in np.flatnonzero(healthy & ~self.is_context & had_frames).tolist():
@@ -191,10 +191,8 @@ class Rhythm(Days):
         hours = self.hours
         unusual = np.where((hours.in_alarm | ~channels)[:, None], hours.stats, np.nan)
         if self.reference.days >= DAYS_FOR_HOURS:
-            before = KeptState(self.reference.hours(), channels, grows=False)
-            self.kept = [*self.kept, before, KeptState(unusual, channels, grows=True)][
-                -MOST_STATES:
-            ]
+            state = KeptState(self.reference.hours(), unusual, channels)
+            self.kept = [*self.kept, state][-MOST_STATES:]
         hours.in_alarm.fill(False)
         furthest = np.fmax(
             self.extremes.today, np.fmax.reduce(unusual[:, [HIGH, LOW]] * [[1], [-1]])

@@ -39,6 +39,9 @@ SETS = 2
 _SIZES = np.array([0.8, 3.2, 1.75, 2.0, 1.7, 1.46, 1.46])
 _HOURS = np.array([26, 13, 6, 4.5, 3, 7, 10])
 LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
+FEWEST_FRAMES = np.where(WINDOWS < 3, 10, 3)[:, None].repeat(len(Question), axis=1)
+"""So that one wild value never fills a window. A brief rise is everyday, so that takes more."""
+FEWEST_FRAMES[:, Question.ALWAYS_UP] = 20
 # These are in units of the reference's scale, and are added to the spread of other days.
 _EXTREME_SPREAD, _MEAN_SPREAD = 0.8, 0.1
 _STEADY_SPREAD, _MOST_STEADY = 0.08, 5.0
@@ -46,6 +49,7 @@ _SHORT_WINDOWS = WINDOWS[:, None] <= 12
 _SWING_SHARE = 0.1
 _LEAST_FALL = 2  # to the rest level, for STOPPED to be asked
 _NOISE_SHARE = 1 / 25  # of the range within an hour: a shift that small drowns in the frames' noise
+_MOST_SHIFT = 15.0  # so that a stream can learn that it has brief excursions, however large
 MOST_AN_HOUR = 6.0  # standard deviations, so that one wild hour makes no high average
 
 _FEWEST_SAMPLES, _AMPLE_SAMPLES = 9, 24  # three a day; the range of fewer days shows too little
@@ -95,7 +99,9 @@ def compare(
     scores = excess / np.maximum(units, finest)
     # A floor that is always at rest, such as no flow at night, shows even a small rise.
     steady, floors = _STEADY_SPREAD * scale, scores[:, :, :, 0]
-    is_at_rest = (bounds[:, :, :, 0] < reference.rest + steady / 4) & _SHORT_WINDOWS
+    is_at_rest = (
+        np.abs(bounds[:, :, :, 0] - reference.rest) + spread[:, :, :windows, 0] < steady / 8
+    ) & _SHORT_WINDOWS
     small = np.minimum(excess[:, :, :, 0] / np.maximum(steady, finest), _MOST_STEADY)
     np.maximum(floors, small, out=floors, where=is_at_rest)
     fall = -bounds[:, :, :, 1] - reference.rest
@@ -104,7 +110,7 @@ def compare(
     scores = np.concatenate((scores, stopped[:, :, :, None]), axis=3)
     scores *= np.minimum(samples[:, :, :windows, :1] / _AMPLE_SAMPLES, 1)
     noise = spread[:, :, -1, 0] + _MEAN_SPREAD * scale + _NOISE_SHARE * mean[:, :, -1, 1]
-    shifts = np.clip(shift / np.maximum(noise, finest), -1e6, 1e6)
+    shifts = np.clip(shift / np.maximum(noise, finest), -_MOST_SHIFT, _MOST_SHIFT)
     return Comparison(scores, extremes[:, 0], bounds, shifts, usual)
 
 

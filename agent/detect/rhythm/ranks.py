@@ -39,7 +39,7 @@ class DayRanks:
 
     def thresholds(self, caution: float) -> Floats:
         days, extra = _EARLY_DAYS
-        earlier = np.minimum(_MARGIN * self.highest[0].astype(float), _MOST_GROWTH)
+        earlier = np.minimum(_MARGIN * self.highest[0].astype(float), _MOST_GROWTH * caution)
         found: Floats = np.maximum(caution * (1 + extra / (self.days + days)), earlier)
         return found
 

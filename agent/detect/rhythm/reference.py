@@ -80,7 +80,7 @@ class Reference:
         self.slopes = slopes[is_context]
 
     def band(self, day: int, hour: int) -> Floats:
-        """Each channel's lowest and highest value, and the deviation of its mean, near this hour."""
+        """Near this hour: each channel's lowest and highest value, and its mean's deviation."""
         days = np.arange(DAYS)
         if self.days >= 14:
             days = days[is_weekend(days) == is_weekend(day)]

@@ -54,8 +54,8 @@ class SameHours:
     def judge(
         self, hours: Hours, rows: Ints, found: Comparison, asked: Mask, thresholds: Floats | None
     ) -> list[Turn]:
-        """`asked` says, by hour, window and channel, what may be scored."""
-        self.shifts[rows] = np.clip(found.shifts, -1e4, 1e4)
+        """`asked` says, by hour, window, question and channel, what may be scored."""
+        self.shifts[rows] = found.shifts
         turns: list[Turn] = []
         start = 0
         while start < len(rows):
@@ -64,7 +64,7 @@ class SameHours:
             # One long draw can lift an hour's mean, so a short window must be off throughout.
             short = found.extremes[start:, None, :2] > (found.usual[start:, :, None, None] * SIGNS)
             scores[:, :, :2, Question.ALWAYS_UP : Question.MOSTLY_UP] *= short
-            scores = np.where(asked[start:, None, :, None], scores, np.nan)
+            scores = np.where(asked[start:, None], scores, np.nan)
             highest = np.fmax.reduce(scores, axis=2, initial=0)
             if thresholds is None:
                 self.ranks.note(highest)

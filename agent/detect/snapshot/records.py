@@ -83,7 +83,7 @@ RECORDS: dict[str, tuple[str, str]] = {
         "rhythm.hours.Hours",
         "covered first_frames in_alarm last last_second open row samples stats usual_coverage",
     ),
-    "kept_state": ("rhythm.kept.KeptState", "channels growing ranges"),
+    "kept_state": ("rhythm.kept.KeptState", "after age before channels days_away growing idle"),
     "day_ranks": ("rhythm.ranks.DayRanks", "days highest today"),
     "reference": (
         "rhythm.reference.Reference",
