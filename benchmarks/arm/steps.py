@@ -22,7 +22,8 @@ TESTS = [
     *("agent/decode", "tests/decode", "tests/bridge/test_frame.py", "tests/mqtt/test_packets.py"),
     *("tests/alarms", "tests/store", "tests/outbox/test_outbox_formats.py"),
     "tests/streams/test_saved.py",
-    "--ignore=tests/decode/test_records.py",  # its reference parser is compiled for this machine
+    # These compare with reference parsers that are compiled for this machine.
+    *("--ignore=tests/decode/test_records.py", "--ignore=tests/decode/test_instruments.py"),
 ]
 VERSIONS = "import numpy, platform; print(platform.machine(), 'with numpy', numpy.__version__)"
 
