@@ -13,16 +13,16 @@ OFF, ON = 0, 1
 LONG, SHORT = 0, 1
 SPANS = 160
 """How many spans of each state are kept: some days of a fridge's."""
-FEWEST_SPANS = 30
+FEWEST_SPANS = 48
 
 # Tuned on the design recordings and the simulated machines (docs/detection.md).
 _EPSILON = 0.3  # of the power bet
-_LEAST_MARGIN = 1.1
+_MARGIN = 1.15  # a span is taken as this much nearer to the usual than it was
 _OVERDUE = 2.5  # times the longest span of the last weeks
 _MOST_IRREGULAR = 3.0  # the upper quartile of the spans over the lower
 _PLAUSIBLE, _BACK_AFTER = 0.25, 4  # so many spans with such a p-value end an alarm
 _LONGEST_PERIOD = DAY / 4  # a slower cycle is the day's, which the hours show
-_STRETCH = 16
+_LATELY = 24  # spans
 _WEEKS = 5
 _PATTERNS: dict[tuple[int, int], Pattern] = {
     (OFF, LONG): "long_rest",
@@ -47,7 +47,6 @@ class Cycle:
         "levels",
         "limits",
         "longest",
-        "margins",
         "onsets",
         "pace",
         "patience",
@@ -75,7 +74,6 @@ class Cycle:
         """For each question in alarm, its recent plausible spans."""
         self.unusual, self.kept = np.full((2, 2, 2), np.nan)
         """The longest and the negated shortest span: of the standing alarm, and of kept ones."""
-        self.margins: Floats = np.ones(2)
         self.limits: Floats = np.full(2, np.inf)
         self.threshold, self.pace = math.inf, 0.0
 
@@ -143,7 +141,7 @@ class Cycle:
     def _rank(self, length: float, frame: int) -> list[Turn]:
         state, turns = self.state, []
         longest, shortest = self.kept[state] * (1, -1)
-        margin, slack = self.margins[state], min(self.pace, length / 2)
+        margin, slack = _MARGIN, min(self.pace, length / 2)
         is_kept = shortest / margin - slack <= length <= longest * margin + slack
         for side in (LONG, SHORT) if self.is_on_duty or self.standing else ():
             key = state, side
@@ -172,9 +170,15 @@ class Cycle:
         return turns
 
     def _p_value(self, key: tuple[int, int], length: float) -> float:
+        """Each span is scored against the ones just before it, so the weather's share drops out."""
         earlier = self.lengths[key[0], self.held[key] :]
-        beyond = np.count_nonzero(earlier >= length if key[1] == LONG else earlier <= length)
-        return float((beyond + 1) / (np.count_nonzero(earlier > 0) + 1))
+        logs = np.log(np.append(max(length, 1e-3), earlier[earlier > 0]))
+        totals = logs.cumsum()
+        scores = logs[:-_LATELY] - (totals[_LATELY:] - totals[:-_LATELY]) / _LATELY
+        if not len(scores):
+            return 1.0
+        beyond = scores >= scores[0] - 1e-6 if key[1] == LONG else scores <= scores[0] + 1e-6
+        return float(beyond.mean())
 
     def _raise(self, key: tuple[int, int], length: float, frame: int) -> Turn:
         """The spans that led to the alarm leave the history."""
@@ -238,9 +242,6 @@ class Cycle:
         self.threshold = math.log(
             self.sums.size * max(frames_allowed * self.pace, 365 * DAY) / period
         )
-        self.margins = np.array(
-            [max(_LEAST_MARGIN, math.exp(2 * _wander(spans))) for spans in known]
-        )
         longest = np.fmax(self.longest.max(axis=0), self.kept[:, LONG])
         self.limits = _OVERDUE * (longest + np.minimum(self.pace, longest))
 
@@ -248,12 +249,6 @@ class Cycle:
     def ready_at(self) -> float:
         """A machine that pauses for a night may pause for a weekend too, so that takes a week."""
         return self.born + min(max(12 * float(self.longest.max()), 0.9 * DAY), 6.9 * DAY)
-
-
-def _wander(spans: Floats) -> float:
-    """How far the logarithm of the lengths moves from stretch to stretch, beyond chance."""
-    logs = np.log(spans[: len(spans) // _STRETCH * _STRETCH].astype(float)).reshape(-1, _STRETCH)
-    return math.sqrt(max(logs.mean(axis=1).var() - logs.var(axis=1).mean() / _STRETCH, 0))
 
 
 def levels_of(stats: Floats, samples: Floats) -> tuple[float, float] | None:

@@ -14,8 +14,8 @@ from agent.detect.rhythm.departure import Turn
 from agent.detect.rhythm.extremes import DAYS_NEEDED, Extremes
 from agent.detect.rhythm.hours import HIGH, LOW, ROWS, TODAY, Hours
 from agent.detect.rhythm.kept import MOST_STATES, KeptState
-from agent.detect.rhythm.questions import FEWEST_FRAMES, WINDOWS
-from agent.detect.rhythm.ranks import caution_for
+from agent.detect.rhythm.questions import FEWEST_FRAMES, WINDOWS, Question
+from agent.detect.rhythm.ranks import caution_for, sharing_for
 from agent.detect.rhythm.reference import Reference
 from agent.detect.rhythm.same_hours import SameHours
 from agent.detect.settings import Settings
@@ -110,7 +110,7 @@ class Rhythm(Days):
             for outside in state.outside(hours.stats, self.reference.scale, self.is_context):
                 counts = np.add.accumulate(outside, dtype=np.int64)
                 asked &= (counts[rows, None] > counts[rows[:, None] - WINDOWS])[:, :, None]
-        thresholds = None if self.learning else self.same_hours.ranks.thresholds(self._caution())
+        thresholds = None if self.learning else self.same_hours.ranks.thresholds(self._cautions())
         return self.same_hours.judge(hours, rows, found, asked, thresholds)
 
     def _steps(self) -> Floats:
@@ -118,6 +118,13 @@ class Rhythm(Days):
 
     def _caution(self) -> float:
         return caution_for(self.settings, self.clock.pace)
+
+    def _cautions(self) -> Floats:
+        """By question. A machine cannot do more than stop, so that question gets no more careful."""
+        sharing = np.where(
+            np.arange(len(Question)) == Question.STOPPED, 1, sharing_for(self.settings)
+        )
+        return self._caution() * sharing[:, None]
 
     def close_hours(self, frame: int) -> list[Turn]:
         """`frame` is past midnight, so the last value holds to the end of the day."""
@@ -133,7 +140,7 @@ class Rhythm(Days):
         counts = (self.alarm_days == 0) & follows
         self.alarm_days = (self.alarm_days + 1) * in_alarm
         if had_frames and self.reference.days >= DAYS_FOR_HOURS:
-            self.same_hours.ranks.end_day(caution, counts)
+            self.same_hours.ranks.end_day(self._cautions(), counts)
         # A run of one or two frames is no glitch if it comes hour after hour.
         ends = np.sort(np.nan_to_num(hours.stats[TODAY:, LOW:] * [[-1], [1]], nan=-np.inf), axis=0)
         often = np.where(np.isfinite(ends[-3, ::-1]), ends[-3, ::-1], np.nan)
@@ -170,7 +177,11 @@ class Rhythm(Days):
         reach = np.fmax.reduce(self.extremes.weeks)
         flat = np.where(self._steps() > 0, 0, 1e-3 * np.abs(reach[0]) + 1e-9)
         least = np.fmax(3 * self._steps() + flat, 4 * self.reference.lasting_scale)
-        self.extremes.set_bounds(self._caution(), least, ~self.is_context & (not self.learning))
+        self.extremes.set_bounds(
+            self._caution() * math.sqrt(sharing_for(self.settings)),
+            least,
+            ~self.is_context & (not self.learning),
+        )
 
     def start_day(self, now: float) -> bool:
         is_next = super().start_day(now)
@@ -236,7 +247,7 @@ class Rhythm(Days):
         if self.reference.days < DAYS_FOR_HOURS or self.learning or not self.clock.knows_the_hour:
             return {}
         lows, highs, deviations = self.reference.band(self.clock.day, self.hours.row - TODAY)
-        thresholds = self.same_hours.ranks.thresholds(self._caution())
+        thresholds = self.same_hours.ranks.thresholds(self._cautions())
         smallest = questions.smallest_shift(deviations, self.reference, thresholds)
         return {
             channel: Normal(low, high, change)

@@ -36,15 +36,15 @@ SETS = 2
 
 # Tuned on the design recordings (docs/detection.md). Over w hours, a question's least alarming
 # score is size * (1 + hours / w).
-_SIZES = np.array([0.8, 3.2, 1.75, 2.0, 1.7, 1.46, 1.46])
-_HOURS = np.array([26, 13, 6, 4.5, 3, 7, 10])
+_SIZES = np.array([0.72, 5.0, 0.62, 2.0, 1.15, 1.42, 2.5])
+_HOURS = np.array([33, 13, 40, 4.5, 6, 8, 8])
 LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
 FEWEST_FRAMES = np.where(WINDOWS < 3, 10, 3)[:, None].repeat(len(Question), axis=1)
 """So that one wild value never fills a window. A brief rise is everyday, so that takes more."""
 FEWEST_FRAMES[:, Question.ALWAYS_UP] = 20
 # These are in units of the reference's scale, and are added to the spread of other days.
 _EXTREME_SPREAD, _MEAN_SPREAD = 0.8, 0.1
-_STEADY_SPREAD, _MOST_STEADY = 0.08, 5.0
+_STEADY_SPREAD, _MOST_STEADY = 0.08, 8.0
 _SHORT_WINDOWS = WINDOWS[:, None] <= 12
 _SWING_SHARE = 0.1
 _LEAST_FALL = 2  # to the rest level, for STOPPED to be asked

@@ -15,10 +15,10 @@ from agent.detect.settings import DEFAULT_TOLERANCE, Settings
 
 RANK = 3
 # These were tuned on the design recordings (docs/detection.md).
-_MARGIN = 1.35
-_FADING = 1 - 1 / 550  # a day
+_MARGIN = 1.2
+_FADING = 1 - 1 / 730  # a day
 _EARLY_DAYS = 10, 5  # with no earlier days, the least score is (10 + 5) / 10 times its last value
-_A_CHANNEL = 0.5  # added to the least score for each factor of e in the number of channels
+_A_CHANNEL = 1.2  # added to the least score for each factor of e in the number of channels
 # A score counts for at most twice its threshold, and no threshold grows beyond five times the
 # least. So a gross fault is told however often it has happened.
 _MOST_COUNTED, _MOST_GROWTH = 2.0, 5.0
@@ -37,7 +37,7 @@ class DayRanks:
         self.today: Floats = np.zeros(shape, dtype=np.float32)
         self.days = 0
 
-    def thresholds(self, caution: float) -> Floats:
+    def thresholds(self, caution: float | Floats) -> Floats:
         days, extra = _EARLY_DAYS
         earlier = np.minimum(_MARGIN * self.highest[0].astype(float), _MOST_GROWTH * caution)
         found: Floats = np.maximum(caution * (1 + extra / (self.days + days)), earlier)
@@ -48,7 +48,7 @@ class DayRanks:
         highest = np.minimum(np.fmax.reduce(scores, axis=0, initial=0), 1e9)
         self.today = np.maximum(self.today, highest.astype(np.float32))
 
-    def end_day(self, caution: float, counts: Mask) -> None:
+    def end_day(self, caution: float | Floats, counts: Mask) -> None:
         """`counts` is false for the channels whose alarm began before today: one is one score."""
         if self.today.any():
             today = np.minimum(self.today, _MOST_COUNTED * self.thresholds(caution)) * counts
@@ -60,8 +60,12 @@ class DayRanks:
 
 def caution_for(settings: Settings, pace: float) -> float:
     """The factor on every least score. It follows the budget as a normal tail would."""
-    channels = len(settings.channels) - len(settings.context)
     days = max(settings.false_alarm_every * pace / 86400, 365)
     odds = math.log(days * _QUESTIONS) / math.log(_TUNED_BUDGET_DAYS * _QUESTIONS)
     tolerance = (DEFAULT_TOLERANCE + settings.tolerance) / (2 * DEFAULT_TOLERANCE)
-    return math.sqrt(odds) * tolerance * (1 + _A_CHANNEL * math.log(channels))
+    return math.sqrt(odds) * tolerance
+
+
+def sharing_for(settings: Settings) -> float:
+    """A further factor, since the channels share one budget."""
+    return 1 + _A_CHANNEL * math.log(len(settings.channels) - len(settings.context))

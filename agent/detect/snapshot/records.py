@@ -72,8 +72,8 @@ RECORDS: dict[str, tuple[str, str]] = {
     ),
     "cycle": (
         "rhythm.cycles.Cycle",
-        "born channel counts held is_whole kept known_at lengths levels limits longest margins "
-        "onsets pace patience since since_frame standing state sums threshold unusual",
+        "born channel counts held is_whole kept known_at lengths levels limits longest onsets "
+        "pace patience since since_frame standing state sums threshold unusual",
     ),
     "extremes": (
         "rhythm.extremes.Extremes",
