@@ -10,6 +10,11 @@ Ints: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.signedinteger[Any]]]
 Mask: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.bool_]]
 
 
+def as_index(places: Ints) -> Ints:
+    """For `take` and `bincount`, which refuse 64-bit integers on a 32-bit machine."""
+    return places.astype(np.intp, copy=False)
+
+
 def row_products(rows: Floats, matrix: Floats) -> Floats:
     """`rows @ matrix`, rounded the same way however many rows come together."""
     products: Floats = np.matmul(np.ascontiguousarray(rows)[:, None, :], matrix)

@@ -21,7 +21,7 @@ _MOST = 4.0
 _MOST_ECHOED = 2.5
 
 _CELL_OF_ONE = int(np.array(1.0).view(np.int64) >> 49)
-_EDGES = ((_CELL_OF_ONE - np.arange(CELLS + 1)) << 49).view(np.float64).copy()
+_EDGES = ((_CELL_OF_ONE - np.arange(CELLS + 1, dtype=np.int64)) << 49).view(np.float64).copy()
 _EDGES[-1] = 0
 _WIDTHS = _EDGES[:-1] - _EDGES[1:]
 MIDDLES = _EDGES[1:] + _WIDTHS / 2

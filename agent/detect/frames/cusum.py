@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Ints, Mask, reflected_sums
+from agent.detect.arrays import Floats, Ints, Mask, as_index, reflected_sums
 from agent.detect.frames import bets
 from agent.detect.frames.bets import BETA_STEPS, BETA_WINDOW, CELLS, NAT, BetKind
 
@@ -60,16 +60,18 @@ class Cusums:
 
     def paths(self, cells: Ints) -> Ints:
         """The sums after each frame. They stay as they are until `advance`."""
-        places = cells.take(self.views, axis=1)
+        places = cells.take(as_index(self.views), axis=1)
         places += self.rows
         if self.beta_view is not None:
             places[:, -1] += self._beta_rows(cells[:, self.beta_view])
-        return reflected_sums(self.sums, _STEPS.take(places))
+        return reflected_sums(self.sums, _STEPS.take(as_index(places)))
 
     def _beta_rows(self, cells: Ints) -> Ints:
         """The Beta bet for each frame, from the moments of the window that ends just before it."""
         totals = np.add.accumulate(
-            _POWERS.take(np.concatenate((self.recent[:1], self.recent, cells[:-1])), axis=0)
+            _POWERS.take(
+                as_index(np.concatenate((self.recent[:1], self.recent, cells[:-1]))), axis=0
+            )
         )
         means = (totals[BETA_WINDOW:] - totals[:-BETA_WINDOW]) / BETA_WINDOW
         means[:, 1] = np.sqrt(means[:, 1] - np.square(means[:, 0]))

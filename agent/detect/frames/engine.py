@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Mask, fill_forward
+from agent.detect.arrays import Floats, Mask, as_index, fill_forward
 from agent.detect.buffer import Sample
 from agent.detect.conformal.scaling import Scaler
 from agent.detect.engine import Block
@@ -205,12 +205,12 @@ class FrameEngine:
             old = missing if stale is None else np.concatenate((missing[:MOST_LAGS], stale))
         scores = self.scorer(self.scaler(rows[REVIEW:]), missing, old)
         if scores.absent is not None:
-            absent = scores.absent.take(views.columns, axis=1)
+            absent = scores.absent.take(as_index(views.columns), axis=1)
         unranked, known = absent, None
         excused = self._excused(block)
         if excused is not None:
             # A score is about a known state if any channel in it, now or just before, was in one.
-            known = self.scorer.absent(excused, excused).take(views.columns, axis=1)
+            known = self.scorer.absent(excused, excused).take(as_index(views.columns), axis=1)
             unranked = known if absent is None else absent | known
         if scores.unfamiliar is not None:
             unfamiliar = scores.unfamiliar[:, None].repeat(len(views), axis=1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.arrays import Floats, Ints, Mask, as_index
 from agent.detect.conformal.scaling import Scaler
 from agent.detect.event import Direction
 from agent.detect.frames.scores import Layout, Scorer
@@ -52,7 +52,7 @@ def explain(
     )
     unknown = missing[MOST_LAGS:, scorer.watched].all(axis=0) @ (scorer.mixing != 0)
     strengths = np.where(unknown, 0, np.maximum(for_level, for_spread))
-    blame = np.bincount(scorer.owners, strengths).astype(float)
+    blame = np.bincount(as_index(scorer.owners), strengths).astype(float)
     if not (accused := _accused(views.columns[suspects], blame, scorer)):
         offsets = scorer.neighbours.offsets(scorer.place(scaled, left)[MOST_LAGS:])
         blame[scorer.steady] += np.square(offsets[:, : len(scorer.steady)]).mean(axis=0) / 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Ints, Mask, reflected_sums
+from agent.detect.arrays import Floats, Ints, Mask, as_index, reflected_sums
 from agent.detect.frames.bets import NORMAL_SCORES
 
 _STEP = 64
@@ -36,7 +36,8 @@ class Release:
 
     def paths(self, cells: Ints) -> Ints:
         """The counts, totals and sums after each frame. They stay as they are until `advance`."""
-        scores, news = _SCORES.take(cells), _NEWS.take(cells) * self.views
+        places = as_index(cells)
+        scores, news = _SCORES.take(places), _NEWS.take(places) * self.views
         counts = np.add.accumulate(news) + self.counts
         totals = np.add.accumulate(scores * news) + self.totals
         means = np.minimum(np.maximum(totals // np.maximum(counts, 1), _STEP // 2), 3 * _STEP)

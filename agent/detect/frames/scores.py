@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Ints, Mask, row_products
+from agent.detect.arrays import Floats, Ints, Mask, as_index, row_products
 from agent.detect.conformal.neighbours import Neighbours
 from agent.detect.frames.context import Context
 from agent.detect.regression import MOST_LAGS
@@ -92,7 +92,7 @@ class Scorer:
         return Scores(values, absent, unfamiliar, left[MOST_LAGS:])
 
     def unexplained(self, scaled: Floats, missing: Mask | None) -> tuple[Floats, Mask | None]:
-        watched = scaled.take(self.watched, axis=1)
+        watched = scaled.take(as_index(self.watched), axis=1)
         if self.shift is not None:
             watched -= self.shift
         if self.context is None:
@@ -110,7 +110,7 @@ class Scorer:
 
     def place(self, scaled: Floats, left: Floats) -> Floats:
         """The coordinates in which neighbours are sought."""
-        place = left.take(self.steady, axis=1) * self.weights
+        place = left.take(as_index(self.steady), axis=1) * self.weights
         if self.context is None:
             return place
         context = self.context.clipped(scaled[:, self.explaining]) * _CONTEXT_WEIGHT

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.arrays import Floats, Ints, Mask, as_index
 
 _STEP = 2.0**-20
 """Levels are counted in whole steps of this, which keeps them exact for any split into blocks."""
@@ -25,7 +25,7 @@ class Settling:
 
     def paths(self, seen: Floats, holding: Mask) -> tuple[Ints, Ints]:
         """The follower, which falls with the level but rises only at the pace, and its earnings."""
-        beyond = ((seen.take(self.views, axis=1) - self.tops) / _STEP).astype(np.int64)
+        beyond = ((seen.take(as_index(self.views), axis=1) - self.tops) / _STEP).astype(np.int64)
         climb = np.arange(1, len(seen) + 1)[:, None] * self.paces
         follower = np.minimum(np.minimum.accumulate(beyond - climb), self.follower) + climb
         earning = np.minimum(follower, self.limits * ~holding[self.views])

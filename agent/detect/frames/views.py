@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Ints, Mask, fill_forward, quantile, run_lengths
+from agent.detect.arrays import Floats, Ints, Mask, as_index, fill_forward, quantile, run_lengths
 from agent.detect.conformal.pvalues import ABSENT, BINS
 from agent.detect.frames.autocorrelation import (
     ENOUGH_SWINGS,
@@ -144,7 +144,7 @@ class Views:
 
         Where a frame is in a further `known` state, the score is the usual one.
         """
-        seen: Floats = scores.take(self.columns, axis=1)
+        seen: Floats = scores.take(as_index(self.columns), axis=1)
         seen -= self.centres
         if known is not None:
             seen[known] = 0
