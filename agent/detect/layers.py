@@ -68,7 +68,12 @@ class Layers:
         rhythm.end_day(np.array([name in self.change.onsets for name in settings.channels]))
         pace = rhythm.clock.pace
         cycle_frames = round(rhythm.cycle_seconds / pace) if pace else 0
-        self.modes.settings = replace(settings, pace=pace, cycle_frames=cycle_frames)
+        self.modes.settings = replace(
+            settings,
+            pace=pace,
+            cycle_frames=cycle_frames,
+            hours_are_watched=rhythm.duty().get("day") == 0,
+        )
         is_healthy = not (self.change.told or self.change.ended_today)
         self.change.ended_today = False
         return events + self.modes.end_day(frame, is_healthy=is_healthy)

@@ -38,6 +38,7 @@ class Settings:
     """None: the computer's own."""
     pace: float = 0.0
     """The seconds between frames, once their times have shown it."""
+    hours_are_watched: bool = False
     cycle_frames: int = 0
     """The frames in the machine's on-off cycle, once that is known."""
 

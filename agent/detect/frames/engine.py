@@ -7,6 +7,7 @@ from agent.detect.buffer import Sample
 from agent.detect.conformal.scaling import Scaler
 from agent.detect.engine import Block
 from agent.detect.event import Event
+from agent.detect.frames.autocorrelation import SUSTAINED
 from agent.detect.frames.band import normal_of
 from agent.detect.frames.decision import Decision
 from agent.detect.frames.explain import explain
@@ -88,7 +89,15 @@ class FrameEngine:
         )
 
     def configure(self, settings: Settings) -> None:
-        self.decision.configure(settings, self.following.forgiven if self.following else 0.0)
+        views = self.decision.views
+        forgiven = self.following.forgiven if self.following else np.zeros(len(views))
+        if settings.hours_are_watched and settings.pace * SUSTAINED >= 3600:
+            # With frames this far apart, the hours tell a slow level's change as soon, and know the season.
+            is_slow = ~views.is_plain | (views.memories > 1.5)
+            forgiven = np.where(
+                is_slow & (views.columns < self.scorer.layout.lows.stop), 1e9, forgiven
+            )
+        self.decision.configure(settings, forgiven)
 
     def end_day(self, frame: int, settings: Settings, *, is_healthy: bool) -> list[Event]:
         views = self.decision.views

@@ -19,9 +19,10 @@ FEWEST_SPANS = 48
 _EPSILON = 0.3  # of the power bet
 _MARGIN = 1.15  # a span is taken as this much nearer to the usual than it was
 _OVERDUE = 2.5  # times the longest span of the last weeks
-_MOST_IRREGULAR = 3.0  # the upper quartile of the spans over the lower
+_MOST_IRREGULAR = 2.0  # the upper quartile of the spans over the lower
 _PLAUSIBLE, _BACK_AFTER = 0.25, 4  # so many spans with such a p-value end an alarm
 _LONGEST_PERIOD = DAY / 4  # a slower cycle is the day's, which the hours show
+_LEAST_STEP = 0.1  # of the level; a smaller one is a coarse sensor's flicker
 _LATELY = 24  # spans
 _WEEKS = 5
 _PATTERNS: dict[tuple[int, int], Pattern] = {
@@ -261,4 +262,8 @@ def levels_of(stats: Floats, samples: Floats) -> tuple[float, float] | None:
     # Single values tell the running level from the surge at each start.
     on = quantile(running, 0.5) if len(running) > 5 else quantile(stats[:, 2], 0.9)
     between = np.abs(samples - (0.6 * off + 0.4 * on)) < 0.2 * (on - off)
-    return (off, on) if on > off and between.mean() < 0.1 else None
+    return (
+        (off, on)
+        if on - off > _LEAST_STEP * max(abs(on), abs(off)) and between.mean() < 0.1
+        else None
+    )

@@ -22,12 +22,14 @@ from agent.detect.settings import Settings
 
 # The days in the reference with which hours are compared, and windows of more than a day are too.
 DAYS_FOR_HOURS, DAYS_FOR_WEEK = 6, 13
+# One change of regime is one alarm, so after `keep` the thresholds start higher and come down.
+_UNSETTLED_FACTOR, _UNSETTLED_DAYS = 2.5, 12
 
 
 class Rhythm(Days):
     __slots__ = (
         "alarm_days", "cycles", "extremes", "hours", "is_context", "kept", "learning",
-        "reference", "same_hours", "settings", "steps",
+        "reference", "same_hours", "settings", "steps", "unsettled_days",
     )  # fmt: skip
 
     def __init__(self, settings: Settings, time: float) -> None:
@@ -42,6 +44,8 @@ class Rhythm(Days):
         """Each sensor's smallest step: up to now, and up to last midnight."""
         self.alarm_days: Ints = np.zeros(channels, dtype=np.int64)
         """The midnights through which each channel's alarm has stood."""
+        self.unsettled_days = 0
+        """After `keep`, the days until the reference has seen enough of the new state."""
         self.same_hours = SameHours(channels)
         self.forget_hours()
 
@@ -110,7 +114,7 @@ class Rhythm(Days):
             for outside in state.outside(hours.stats, self.reference.scale, self.is_context):
                 counts = np.add.accumulate(outside, dtype=np.int64)
                 asked &= (counts[rows, None] > counts[rows[:, None] - WINDOWS])[:, :, None]
-        thresholds = None if self.learning else self.same_hours.ranks.thresholds(self._cautions())
+        thresholds = None if self.learning else self._thresholds()
         return self.same_hours.judge(hours, rows, found, asked, thresholds)
 
     def _steps(self) -> Floats:
@@ -118,6 +122,10 @@ class Rhythm(Days):
 
     def _caution(self) -> float:
         return caution_for(self.settings, self.clock.pace)
+
+    def _thresholds(self) -> Floats:
+        unsettled = 1 + _UNSETTLED_FACTOR * self.unsettled_days / _UNSETTLED_DAYS
+        return self.same_hours.ranks.thresholds(self._cautions()) * unsettled
 
     def _cautions(self) -> Floats:
         """By question. A machine cannot do more than stop, so that question gets no more careful."""
@@ -136,6 +144,7 @@ class Rhythm(Days):
         had_frames, caution = clock.frames_today > 0, self._caution()
         clock.end_day()
         self.steps[1] = self.steps[0]
+        self.unsettled_days = max(self.unsettled_days - had_frames, 0)
         follows = self.settings.follow or self.learning or self.reference.days < DAYS_FOR_WEEK
         counts = (self.alarm_days == 0) & follows
         self.alarm_days = (self.alarm_days + 1) * in_alarm
@@ -169,6 +178,8 @@ class Rhythm(Days):
                 self.cycles[channel].levels = levels
             else:
                 self.cycles[channel] = Cycle(channel, levels, self.clock.day_end)
+        elif np.isfinite(self.hours.stats[:, 0, channel]).mean() > 0.9:
+            self.cycles.pop(channel, None)
 
     def _budget(self) -> float | None:
         return None if self.learning else self.settings.false_alarm_every
@@ -205,6 +216,7 @@ class Rhythm(Days):
             state = KeptState(self.reference.hours(), unusual, channels)
             self.kept = [*self.kept, state][-MOST_STATES:]
         hours.in_alarm.fill(False)
+        self.unsettled_days = _UNSETTLED_DAYS
         furthest = np.fmax(
             self.extremes.today, np.fmax.reduce(unusual[:, [HIGH, LOW]] * [[1], [-1]])
         )
@@ -247,7 +259,7 @@ class Rhythm(Days):
         if self.reference.days < DAYS_FOR_HOURS or self.learning or not self.clock.knows_the_hour:
             return {}
         lows, highs, deviations = self.reference.band(self.clock.day, self.hours.row - TODAY)
-        thresholds = self.same_hours.ranks.thresholds(self._cautions())
+        thresholds = self._thresholds()
         smallest = questions.smallest_shift(deviations, self.reference, thresholds)
         return {
             channel: Normal(low, high, change)

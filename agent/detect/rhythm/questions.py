@@ -36,8 +36,8 @@ SETS = 2
 
 # Tuned on the design recordings (docs/detection.md). Over w hours, a question's least alarming
 # score is size * (1 + hours / w).
-_SIZES = np.array([0.72, 5.0, 0.62, 2.0, 1.15, 1.42, 2.5])
-_HOURS = np.array([33, 13, 40, 4.5, 6, 8, 8])
+_SIZES = np.array([0.55, 5.0, 1.0, 2.0, 1.0, 1.25, 2.5])
+_HOURS = np.array([40, 13, 0, 4.5, 10, 12, 8])
 LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
 FEWEST_FRAMES = np.where(WINDOWS < 3, 10, 3)[:, None].repeat(len(Question), axis=1)
 """So that one wild value never fills a window. A brief rise is everyday, so that takes more."""
@@ -47,6 +47,7 @@ _EXTREME_SPREAD, _MEAN_SPREAD = 0.8, 0.1
 _STEADY_SPREAD, _MOST_STEADY = 0.08, 8.0
 _SHORT_WINDOWS = WINDOWS[:, None] <= 12
 _SWING_SHARE = 0.1
+_STOPPED_SHARES, _STOPPED_HOURS = (0.75, 0.95), 16  # of the way to rest; and for how long
 _LEAST_FALL = 2  # to the rest level, for STOPPED to be asked
 _NOISE_SHARE = 1 / 25  # of the range within an hour: a shift that small drowns in the frames' noise
 _MOST_SHIFT = 15.0  # so that a stream can learn that it has brief excursions, however large
@@ -106,7 +107,12 @@ def compare(
     np.maximum(floors, small, out=floors, where=is_at_rest)
     fall = -bounds[:, :, :, 1] - reference.rest
     share = excess[:, :, :, 1] / np.where(fall > _LEAST_FALL * scale + finest, fall, np.nan)
-    stopped = -np.log(1 - 0.915 * np.clip(share, 0, 1))
+    nearly, wholly = _STOPPED_SHARES
+    stopped = (
+        np.square(np.clip((share - nearly) / (wholly - nearly), 0, 1))
+        * WINDOWS[:, None]
+        / _STOPPED_HOURS
+    )
     scores = np.concatenate((scores, stopped[:, :, :, None]), axis=3)
     scores *= np.minimum(samples[:, :, :windows, :1] / _AMPLE_SAMPLES, 1)
     noise = spread[:, :, -1, 0] + _MEAN_SPREAD * scale + _NOISE_SHARE * mean[:, :, -1, 1]

@@ -15,8 +15,8 @@ RECORDS: dict[str, tuple[str, str]] = {
     "calibration_buffer": ("buffer.CalibrationBuffer", "count held numbers rows slot traits"),
     "settings": (
         "settings.Settings",
-        "bet channels context cycle_frames false_alarm_every follow method pace rule "
-        "significance timezone tolerance window",
+        "bet channels context cycle_frames false_alarm_every follow hours_are_watched method "
+        "pace rule significance timezone tolerance window",
     ),
     "event": (
         "event.Event",
@@ -63,7 +63,7 @@ RECORDS: dict[str, tuple[str, str]] = {
     "rhythm": (
         "rhythm.layer.Rhythm",
         "alarm_days clock cycles extremes hours is_context kept learning reference same_hours "
-        "settings steps",
+        "settings steps unsettled_days",
     ),
     "clock": (
         "rhythm.clock.Clock",

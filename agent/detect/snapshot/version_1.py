@@ -25,7 +25,13 @@ _NEW_FIELDS: dict[str, dict[str, Any]] = {
     "event": {"pattern": "", "lasted": 0.0, "usually": 0.0},
     "frame_engine": {"drift": None, "following": None, "span": None, "states": []},
     "scorer": {"shift": None},
-    "settings": {"follow": True, "timezone": "UTC", "pace": 0.0, "cycle_frames": 0},
+    "settings": {
+        "follow": True,
+        "timezone": "UTC",
+        "pace": 0.0,
+        "cycle_frames": 0,
+        "hours_are_watched": False,
+    },
 }
 
 
