@@ -95,8 +95,8 @@ def test_the_receiver_and_the_fields_on_the_page(tmp_path, broker, plant, start,
     raised, accepted = plant.wait_alarm("pump"), plant.wait_alarm("pump", "accepted")
     [example] = re.findall(r"```json\n(.*?)```", PAGE, re.S)
     assert json.loads(example).keys() == raised.keys()
-    assert documented("alarm") == raised.keys() | accepted.keys() | {"lim"}
+    assert documented("alarm") == raised.keys() | accepted.keys() | {"lim", "how"}
     assert documented("state") == plant.wait_state("pump", "learning").keys()
     assert documented("status") == plant.wait_for("driftbell/gw1/status", online=True).keys()
     reply = plant.wait_for("driftbell/gw1/reply", id=1)
-    assert documented("cmd and reply") == reply.keys() | {"for", "status", "seq"}
+    assert documented("cmd and reply") == reply.keys() | {"for", "keep", "undo", "status", "seq"}
