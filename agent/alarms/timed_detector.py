@@ -14,7 +14,7 @@ from agent.detect.detector import Detector
 from agent.detect.durations import Duration
 from agent.detect.engine import Trace
 from agent.detect.event import Event
-from agent.detect.rhythm.clock import LATEST_TIME
+from agent.detect.timezones import LATEST_TIME
 
 FRESH_TO_LEARN = 50
 """Frames that are not just held over. With fewer, a stream would be "normal" and yet blind."""

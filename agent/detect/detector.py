@@ -19,7 +19,6 @@ from agent.detect.engine import Block, Trace
 from agent.detect.event import Cause, Event
 from agent.detect.layers import Layers
 from agent.detect.normal import Normal
-from agent.detect.rhythm.clock import LATEST_TIME
 from agent.detect.settings import (
     DEFAULT_TOLERANCE,
     LEAST_LEARNING,
@@ -28,12 +27,13 @@ from agent.detect.settings import (
     default_rule,
     problems,
 )
-from agent.detect.waiting import MOST_WAITING, NEVER_CALM, WaitingFrames
+from agent.detect.timezones import LATEST_TIME
+from agent.detect.waiting import MOST_WAITING, PostponedFrames, WaitingFrames
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_VALUES_A_BLOCK = 512
+_VALUES_A_BLOCK = 2048  # a row costs least near here, where the arrays still fit the cache
 
 
 class Detector:
@@ -52,6 +52,7 @@ class Detector:
         "_layers",
         "_mode_column",
         "_mode_now",
+        "_postponed",
         "_tie_breaker",
         "_waiting",
         "channels",
@@ -131,6 +132,7 @@ class Detector:
         self._done = frames
         self._before_accept = before_accept
         self._waiting = WaitingFrames(len(channels))
+        self._postponed = PostponedFrames()
 
     def update(
         self, row: ArrayLike, held: ArrayLike | None = None, *, time: float | None = None
@@ -173,11 +175,26 @@ class Detector:
         return values, None if held is None else np.asarray(held, dtype=bool).reshape(values.shape)
 
     def _flush(self) -> list[Event]:
-        return self._process(*self._waiting.take()) if self._waiting.count else []
+        is_steady = self._waiting.is_steady
+        return (
+            self._process(*self._waiting.take(), is_steady=is_steady) if self._waiting.count else []
+        )
+
+    def _catch_up(self) -> None:
+        if self._postponed:
+            self._layers.update_rhythm(self._postponed.take())
 
     def _process(
-        self, rows: Floats, held: Mask | None, times: Floats | None, trace: Trace | None = None
+        self,
+        rows: Floats,
+        held: Mask | None,
+        times: Floats | None,
+        trace: Trace | None = None,
+        *,
+        is_steady: bool = False,
     ) -> list[Event]:
+        if not is_steady:
+            self._catch_up()
         events: list[Event] = []
         layers, most = self._layers, max(_VALUES_A_BLOCK // len(self.channels), 128)
         if layers.modes.settings.method == "paper":
@@ -185,7 +202,9 @@ class Detector:
         start = 0
         while start < len(rows):
             part, mode, steady = rows[start : start + most], 0.0, None
-            if times is not None and math.isnan(times[start]):
+            if times is not None and is_steady:
+                steady = times[start:]
+            elif times is not None and math.isnan(times[start]):
                 part = part[: first_true(~np.isnan(times[start : start + most]))]
             elif times is not None:
                 passed, steady = layers.enter(times[start : start + most], self._done)
@@ -203,11 +222,12 @@ class Detector:
             ties = self._tie_breaker.at(self._done, len(part))
             block = Block(self._done, part, flags, ties, trace and trace.part(start, stop))
             block.times = None if steady is None else steady[: len(part)]
-            events += layers.update(mode, block)
+            events += layers.update(mode, block, self._postponed if is_steady else None)
             self._done += len(part)
             start = stop
         self._waiting.headroom = int(min(layers.modes.headroom, MOST_WAITING))
-        self._waiting.calm = layers.rhythm.calm() if layers.rhythm else NEVER_CALM
+        if not self._postponed:
+            self._waiting.ask(layers.rhythm)
         return events
 
     def _one_mode(self, rows: Floats, column: int) -> tuple[Floats, float]:
@@ -221,7 +241,9 @@ class Detector:
     def _settled(self) -> Layers:
         """The state with no frame waiting, about to be read or changed."""
         self._flush()
+        self._catch_up()
         self._waiting.headroom = 0
+        self._waiting.ask(None)
         return self._layers
 
     def finish_learning(self) -> None:

@@ -1,6 +1,9 @@
 """The frame layer and the time layer side by side, with one set of alarms."""
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,11 +12,13 @@ from agent.detect.engine import Block, Trace
 from agent.detect.event import Event
 from agent.detect.modes import Modes
 from agent.detect.normal import Normal
-from agent.detect.rhythm.days import Days
-from agent.detect.rhythm.departure import Turn
-from agent.detect.rhythm.layer import Rhythm
 from agent.detect.settings import Settings
 from agent.detect.standing import FRAMES, StandingChange
+from agent.detect.waiting import PostponedFrames
+
+if TYPE_CHECKING:
+    from agent.detect.rhythm.days import Days
+    from agent.detect.rhythm.departure import Turn
 
 
 class Layers:
@@ -41,6 +46,10 @@ class Layers:
         """
         time, events = float(times[0]), []
         if self.rhythm is None:
+            # A detector that is never told the time has no use for their memory.
+            from agent.detect.rhythm.days import Days
+            from agent.detect.rhythm.layer import Rhythm
+
             kind = Days if self.has_modes else Rhythm
             self.rhythm = kind(self.modes.settings, time)
             self._configure_rhythm()
@@ -78,17 +87,29 @@ class Layers:
         self.change.ended_today = False
         return events + self.modes.end_day(frame, is_healthy=is_healthy)
 
-    def update(self, mode: float, block: Block) -> list[Event]:
-        was_learning, times, turns = self.modes.learning, block.times, []
+    def update(self, mode: float, block: Block, postponed: PostponedFrames | None) -> list[Event]:
+        """A calm block is left in `postponed`, unless the frame layer has news for the other."""
+        was_learning = self.modes.learning
         events = self.modes.update(mode, block)
-        if self.rhythm and times is not None:
-            self.rhythm.clock.advance(times)
-            turns = self.rhythm.update(block.first, times, block.rows, block.held, block.episode)
-            if block.trace is not None and (turns or self.change.told):
-                self._show_in(block, block.trace, turns)
-        if was_learning and not self.modes.learning:
+        has_learned = was_learning and not self.modes.learning
+        if postponed is not None:
+            postponed.add(block)
+            if not (events or has_learned or postponed.is_full):
+                return events
+            block = postponed.take()
+        turns = self.update_rhythm(block)
+        if has_learned:
             self._configure_rhythm()
         return self._merged(events, turns) if events or turns else events
+
+    def update_rhythm(self, block: Block) -> list[Turn]:
+        if self.rhythm is None or (times := block.times) is None:
+            return []
+        self.rhythm.clock.advance(times)
+        turns = self.rhythm.update(block.first, times, block.rows, block.held, block.episode)
+        if block.trace is not None and (turns or self.change.told):
+            self._show_in(block, block.trace, turns)
+        return turns
 
     def _show_in(self, block: Block, trace: Trace, turns: list[Turn]) -> None:
         """While a test of the time layer holds the alarm, the evidence is at its threshold."""

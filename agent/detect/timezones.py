@@ -2,6 +2,9 @@
 
 from datetime import UTC, datetime, tzinfo
 
+LATEST_TIME = 1e11
+"""The year 5138. Beyond it, a time is in another unit than seconds."""
+
 
 def utc_offset(zone: str | None, time: float) -> float:
     """In seconds. Before the second day of 1970 it is that day's, which every system knows."""

@@ -10,8 +10,8 @@ from agent.alarms.timed_detector import new_detector
 from agent.config.model import Channel, Stream
 from agent.detect.arrays import Floats, Ints
 from agent.detect.detector import Detector
-from agent.detect.rhythm.clock import DAY, LATEST_TIME
-from agent.detect.timezones import utc_offset
+from agent.detect.rhythm.clock import DAY
+from agent.detect.timezones import LATEST_TIME, utc_offset
 from agent.recordings.model import Block, Options, RecordingError
 from agent.recordings.recording import Recording, open_recording
 

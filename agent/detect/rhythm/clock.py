@@ -8,8 +8,6 @@ from agent.detect.arrays import Floats, first_true, quantile
 from agent.detect.timezones import utc_offset
 
 HOUR, DAY = 3600, 86400
-LATEST_TIME = 1e11
-"""The year 5138. Beyond it, a time is in another unit than seconds."""
 
 _CLOCK_WAS_SET = 946_684_800  # 2000-01-01; a gateway with no clock of its own starts in 1970
 _SMALL_STEP = 1.25 * HOUR  # the end of summer time, in a file that names no zone
