@@ -15,6 +15,8 @@ from agent.plant.session_store import state_home
 DEFAULT_PORT = 8470
 DEFAULT_SIZE = "4GB"
 _SMALLEST_SIZE = "20MB"
+_SWITCH_SECONDS = 0.0005
+"""After each query a thread waits this long for a busy one. At Python's 5 ms, pages are slow."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,6 +75,7 @@ def execute(args: argparse.Namespace) -> int:
     folder = args.state_dir or state_home() / "board"
     settings = Settings(broker, folder, access, args.port, args.max_size, tuple(args.gateway))
     logging.basicConfig(level=logging.INFO, format="%(message)s")
+    sys.setswitchinterval(_SWITCH_SECONDS)
     stopped = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopped.set())

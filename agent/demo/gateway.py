@@ -78,7 +78,7 @@ class SimulatedGateway:
             if (running := self._running.get(command.stream)) is None:
                 raise Refused("there is no such stream")
             self._tell(running, running.watch.obey(command, now_ms), now_ms)
-            reply = commands.reply(fields, True, outcome(command.verb, running.watch, False))
+            reply = commands.reply(fields, True, outcome(command, running.watch, False))
         except Refused as refusal:
             reply = commands.reply(fields, False, str(refusal))
         self.send(topic(self.name, "reply"), wire.encode(reply), False)

@@ -76,9 +76,10 @@ def _heat_pump(moments: Iterator[Moment], chance: random.Random) -> Rows:
 
 def _filter(moments: Iterator[Moment], chance: random.Random) -> Rows:
     """It clogs, too slowly for any one day to look wrong."""
+    weather = 0.0
     for moment in moments:
-        clogging = max(0, PAST_DAYS - 7 - moment.hours_ago / 24)
-        yield (round(chance.gauss(120 + 1.5 * clogging, 3), 1),)
+        weather += chance.gauss(0, 0.06) - weather / 600
+        yield (round(chance.gauss(140 - 0.6 * moment.hours_ago / 24 + weather, 3), 1),)
 
 
 def _hot_water(moments: Iterator[Moment], chance: random.Random) -> Rows:

@@ -104,6 +104,11 @@ def test_from_a_frame_to_the_alarm_and_back_to_the_gateway(tmp_path, broker, boa
         assert daemon.stream("pump")["state"] == "shelved"
         press("", "End shelving", "obeyed")
         expect(page.locator("#state")).to_have_text("alarm")
+        press("", "This is normal too", "obeyed")
+        expect(page.locator("#state")).to_have_text("normal")
+        assert plant.kinds("pump")[-1] == "accepted"
+        press("More", "Undo the last accept", "obeyed")
+        press("More", "Undo the last accept", "refused")
         with page.expect_download() as download:
             page.get_by_role("link", name="Export CSV").click()
         assert '"pump","raised","change"' in download.value.path().read_text()

@@ -22,7 +22,7 @@ def sent(rig, action="ack", stream="pump"):
     return request
 
 
-@pytest.mark.parametrize("action", sorted(set(ACTIONS) - {"keep", "undo"}))
+@pytest.mark.parametrize("action", ACTIONS)
 def test_a_gateway_understands_every_action(rig, action):
     rig.send("state", state("alarm"), stream=HOSTILE)
     command = commands.parse(commands.read(sent(rig, action, HOSTILE).payload))

@@ -33,9 +33,10 @@ _LONGEST_SPAN = HOUR
 _ADD = """
 INSERT INTO trend VALUES (?, ?, ?, ?)
 ON CONFLICT DO UPDATE SET samples = merge_samples(samples, excluded.samples)"""
+# As one value: Python lets other threads run at each row, and would wait its turn every time.
 _READ = """
 WITH RECURSIVE bins(bin) AS (SELECT :first UNION ALL SELECT bin + 1 FROM bins WHERE bin < :last)
-SELECT samples FROM bins CROSS JOIN trend
+SELECT group_concat(hex(samples), '') FROM bins CROSS JOIN trend
 WHERE step_ms = :step AND trend.bin = bins.bin AND stream = :stream"""
 
 
@@ -69,7 +70,7 @@ class Trends:
             )
             for channel, finer in curves.items():
                 older = [s for s in found.get(_tag(channel), ()) if s.end_ms > start_ms]
-                if older := [sample for sample in older if sample.start_ms < reach_ms]:
+                if older := sorted(sample for sample in older if sample.start_ms < reach_ms):
                     finer[:] = older + [s for s in finer if s.middle_ms > older[-1].end_ms]
             if (reach_ms := min(reach_ms, oldest_ms)) <= start_ms:
                 break
@@ -93,8 +94,8 @@ class Trends:
     ) -> dict[int, list[Sample]]:
         step = tier.step_ms
         where = {"stream": stream, "step": step, "first": start_ms // step, "last": end_ms // step}
-        rows = b"".join(row for (row,) in self._database.execute(_READ, where))
-        return _by_tag(rows)
+        [rows] = self._database.execute(_READ, where).fetchone()
+        return _by_tag(bytes.fromhex(rows or ""))
 
 
 def pack(trend: Trend) -> bytes:

@@ -9,6 +9,7 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.wrappers import Response as AnyResponse
 
 from agent.alarms.describe import local_time
+from agent.alarms.watch import DETECTED
 from agent.board import metrics
 from agent.board.board import Board
 from agent.board.commands import ACTIONS
@@ -31,6 +32,7 @@ def create_app(board: Board, access: Access, broker_url: str) -> Flask:
         broker_url=broker_url,
         token=guard.token,
         actions=ACTIONS,
+        detected=DETECTED,
         wording=wording,
         local_time=local_time,
         here=_here,
