@@ -18,6 +18,7 @@ FEWEST_SPANS = 48
 # Tuned on the design recordings and the simulated machines (docs/detection.md).
 _EPSILON = 0.3  # of the power bet
 _MARGIN = 1.15  # a span is taken as this much nearer to the usual than it was
+_PAUSE, _MARGIN_WITH_PAUSES = 8, 2.0  # a machine that pauses for so many cycles runs on demand
 _OVERDUE = 2.5  # times the longest span of the last weeks
 _MOST_IRREGULAR = 2.0  # the upper quartile of the spans over the lower
 _PLAUSIBLE, _BACK_AFTER = 0.25, 4  # so many spans with such a p-value end an alarm
@@ -47,7 +48,7 @@ class Cycle:
         "lengths",
         "levels",
         "limits",
-        "longest",
+        "longest", "margin",
         "onsets",
         "pace",
         "patience",
@@ -75,6 +76,7 @@ class Cycle:
         """For each question in alarm, its recent plausible spans."""
         self.unusual, self.kept = np.full((2, 2, 2), np.nan)
         """The longest and the negated shortest span: of the standing alarm, and of kept ones."""
+        self.margin = _MARGIN
         self.limits: Floats = np.full(2, np.inf)
         self.threshold, self.pace = math.inf, 0.0
 
@@ -142,7 +144,7 @@ class Cycle:
     def _rank(self, length: float, frame: int) -> list[Turn]:
         state, turns = self.state, []
         longest, shortest = self.kept[state] * (1, -1)
-        margin, slack = _MARGIN, min(self.pace, length / 2)
+        margin, slack = self.margin, min(self.pace, length / 2)
         is_kept = shortest / margin - slack <= length <= longest * margin + slack
         for side in (LONG, SHORT) if self.is_on_duty or self.standing else ():
             key = state, side
@@ -243,6 +245,8 @@ class Cycle:
         self.threshold = math.log(
             self.sums.size * max(frames_allowed * self.pace, 365 * DAY) / period
         )
+        pauses = self.longest[:, OFF].max() > _PAUSE * period
+        self.margin = _MARGIN_WITH_PAUSES if pauses else _MARGIN
         longest = np.fmax(self.longest.max(axis=0), self.kept[:, LONG])
         self.limits = _OVERDUE * (longest + np.minimum(self.pace, longest))
 
@@ -261,7 +265,7 @@ def levels_of(stats: Floats, samples: Floats) -> tuple[float, float] | None:
     running = samples[samples > mean]
     # Single values tell the running level from the surge at each start.
     on = quantile(running, 0.5) if len(running) > 5 else quantile(stats[:, 2], 0.9)
-    between = np.abs(samples - (0.6 * off + 0.4 * on)) < 0.2 * (on - off)
+    between = (samples > 0.85 * off + 0.15 * on) & (samples < 0.35 * off + 0.65 * on)
     return (
         (off, on)
         if on - off > _LEAST_STEP * max(abs(on), abs(off)) and between.mean() < 0.1

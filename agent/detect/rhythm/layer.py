@@ -24,6 +24,7 @@ from agent.detect.settings import Settings
 DAYS_FOR_HOURS, DAYS_FOR_WEEK = 6, 13
 # One change of regime is one alarm, so after `keep` the thresholds start higher and come down.
 _UNSETTLED_FACTOR, _UNSETTLED_DAYS = 2.5, 12
+_MONTH = 30
 
 
 class Rhythm(Days):
@@ -128,11 +129,11 @@ class Rhythm(Days):
         return self.same_hours.ranks.thresholds(self._cautions()) * unsettled
 
     def _cautions(self) -> Floats:
-        """By question. A machine cannot do more than stop, so that question gets no more careful."""
-        sharing = np.where(
-            np.arange(len(Question)) == Question.STOPPED, 1, sharing_for(self.settings)
-        )
-        return self._caution() * sharing[:, None]
+        """By question. A machine cannot do more than stop, so sharing the budget does not raise
+        that question's threshold. But it takes months to know that a pause is unusual."""
+        cautions = np.full((len(Question), 1), sharing_for(self.settings))
+        cautions[Question.STOPPED] = 1 + _MONTH / (self.same_hours.ranks.days + 10)
+        return self._caution() * cautions
 
     def close_hours(self, frame: int) -> list[Turn]:
         """`frame` is past midnight, so the last value holds to the end of the day."""

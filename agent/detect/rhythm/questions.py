@@ -33,11 +33,13 @@ class Question(IntEnum):
 WINDOWS = np.array([1, 2, 3, 6, 12, 18, 24, 44])
 """In hours. The longest is told within two days."""
 SETS = 2
+PAST_SHIFTS = 96
+"""The hours before today whose shifts are kept."""
 
 # Tuned on the design recordings (docs/detection.md). Over w hours, a question's least alarming
 # score is size * (1 + hours / w).
-_SIZES = np.array([0.55, 5.0, 1.0, 2.0, 1.0, 1.25, 2.5])
-_HOURS = np.array([40, 13, 0, 4.5, 10, 12, 8])
+_SIZES = np.array([0.55, 5.0, 1.0, 2.0, 1.0, 1.0, 2.5])
+_HOURS = np.array([40, 13, 0, 4.5, 10, 21, 8])
 LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
 FEWEST_FRAMES = np.where(WINDOWS < 3, 10, 3)[:, None].repeat(len(Question), axis=1)
 """So that one wild value never fills a window. A brief rise is everyday, so that takes more."""
@@ -47,7 +49,7 @@ _EXTREME_SPREAD, _MEAN_SPREAD = 0.8, 0.1
 _STEADY_SPREAD, _MOST_STEADY = 0.08, 8.0
 _SHORT_WINDOWS = WINDOWS[:, None] <= 12
 _SWING_SHARE = 0.1
-_STOPPED_SHARES, _STOPPED_HOURS = (0.75, 0.95), 16  # of the way to rest; and for how long
+_STOPPED_SHARES, _STOPPED_HOURS = (0.75, 0.95), 14.5  # of the way to rest; and for how long
 _LEAST_FALL = 2  # to the rest level, for STOPPED to be asked
 _NOISE_SHARE = 1 / 25  # of the range within an hour: a shift that small drowns in the frames' noise
 _MOST_SHIFT = 15.0  # so that a stream can learn that it has brief excursions, however large
@@ -106,7 +108,9 @@ def compare(
     small = np.minimum(excess[:, :, :, 0] / np.maximum(steady, finest), _MOST_STEADY)
     np.maximum(floors, small, out=floors, where=is_at_rest)
     fall = -bounds[:, :, :, 1] - reference.rest
-    share = excess[:, :, :, 1] / np.where(fall > _LEAST_FALL * scale + finest, fall, np.nan)
+    share = excess[:, :, :, 1] / np.where(
+        (fall > _LEAST_FALL * scale + finest) & reference.rests, fall, np.nan
+    )
     nearly, wholly = _STOPPED_SHARES
     stopped = (
         np.square(np.clip((share - nearly) / (wholly - nearly), 0, 1))
@@ -172,10 +176,11 @@ def _across_days(others: Floats, sets: Mask) -> list[Floats]:
 def lasting_shifts(shifts: Floats, rows: Ints) -> Floats:
     """The scores of the last four questions, from each hour's shift.
 
-    They count from where the shifts stood a day or two ago: a season that is under way is no news.
+    They count from where the shifts stood one to four days ago: a season that is under way is no news.
     """
+    rows = rows + PAST_SHIFTS - TODAY
     back = shifts.take(rows[:, None] - _BACK, axis=0).astype(float).swapaxes(1, 2)
-    before = shifts.take(rows[:, None] - np.arange(24, TODAY + 1), axis=0).astype(float)
+    before = shifts.take(rows[:, None] - np.arange(24, PAST_SHIFTS + 1), axis=0).astype(float)
     base = np.clip(np.nan_to_num(before), -3, 3).cumsum(axis=1)[:, -1, :, None] / before.shape[1]
     ends = WINDOWS - 1
     lowest = np.minimum.accumulate(back, axis=2)[:, :, ends]

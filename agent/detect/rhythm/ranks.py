@@ -18,7 +18,7 @@ RANK = 3
 _MARGIN = 1.2
 _FADING = 1 - 1 / 730  # a day
 _EARLY_DAYS = 10, 5  # with no earlier days, the least score is (10 + 5) / 10 times its last value
-_A_CHANNEL = 1.2  # added to the least score for each factor of e in the number of channels
+_A_CHANNEL = 1.4  # added to the least score for each factor of e in the number of channels
 # A score counts for at most twice its threshold, and no threshold grows beyond five times the
 # least. So a gross fault is told however often it has happened.
 _MOST_COUNTED, _MOST_GROWTH = 2.0, 5.0

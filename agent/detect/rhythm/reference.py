@@ -9,6 +9,7 @@ from agent.detect.rhythm.hours import HIGH, LOW, MEAN
 DAYS = 28
 _MISSING = 2**16 - 1
 _REST_SHARE = 0.05
+_RESTING_DAYS = 0.4
 _SCALE_MEMORY = 730  # days: both seasons, twice
 
 
@@ -19,7 +20,17 @@ class Reference:
     that lasts wears the reference away. Each value takes two bytes, within its day's range.
     """
 
-    __slots__ = ("codes", "days", "lasting_scale", "ranges", "rest", "scale", "slopes", "swing")
+    __slots__ = (
+        "codes",
+        "days",
+        "lasting_scale",
+        "ranges",
+        "rest",
+        "rests",
+        "scale",
+        "slopes",
+        "swing",
+    )
 
     def __init__(self, channels: int) -> None:
         self.codes = np.full((DAYS, 24, 3, channels), _MISSING, dtype=np.uint16)
@@ -29,6 +40,8 @@ class Reference:
         """How many days have joined."""
         self.rest: Floats = np.full(channels, np.nan)
         """The level that a channel seldom falls below, such as off."""
+        self.rests: Mask = np.zeros(channels, dtype=bool)
+        """Whether it comes down to that level on many days, as a machine does and a room does not."""
         self.scale: Floats = np.full(channels, np.nan)
         """How far the hours' means stray from their median: lately, or over the years if more."""
         self.swing: Floats = np.zeros(channels)
@@ -63,6 +76,8 @@ class Reference:
         self.rest = column_quantiles(hours[:, LOW], _REST_SHARE)
         strays = np.nansum(np.abs(means - column_quantiles(means, 0.5)), axis=0)
         scale = strays / np.maximum(known, 1)
+        lows = np.fmin.reduce(hours[:, LOW].reshape(DAYS, 24, -1), axis=1)
+        self.rests = column_quantiles(lows, _RESTING_DAYS) <= self.rest + scale / 4
         self.lasting_scale += (scale - self.lasting_scale) / min(self.days, _SCALE_MEMORY)
         self.scale = np.maximum(scale, self.lasting_scale)
         self.swing = np.nansum(hours[:, HIGH] - hours[:, LOW], axis=0) / np.maximum(known, 1)

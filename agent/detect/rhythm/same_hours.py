@@ -9,10 +9,11 @@ from agent.detect.arrays import Floats, Ints, Mask
 from agent.detect.event import Direction
 from agent.detect.rhythm.clock import HOUR
 from agent.detect.rhythm.departure import Departure, Turn
-from agent.detect.rhythm.hours import MEAN, ROWS, SIGNS, Hours
+from agent.detect.rhythm.hours import MEAN, SIGNS, TODAY, Hours
 from agent.detect.rhythm.questions import (
     LEAST,
     MOST_AN_HOUR,
+    PAST_SHIFTS,
     SETS,
     WINDOWS,
     Comparison,
@@ -44,18 +45,23 @@ class SameHours:
 
     def __init__(self, channels: int) -> None:
         self.ranks = DayRanks((SETS, len(Question), channels))
-        self.shifts: Floats = np.full((ROWS, SETS, channels), np.nan, dtype=np.float16)
+        self.shifts: Floats = np.full((PAST_SHIFTS + 24, SETS, channels), np.nan, dtype=np.float16)
         self.standing: dict[tuple[int, int], Standing] = {}
         """By side and channel."""
         self.ended: dict[tuple[int, int], int] = {}
         """The hours since each ended, for a few days."""
         self.level = 0.0
 
+    @property
+    def recent(self) -> Floats:
+        """The shifts, in the rows that `Hours` has."""
+        return self.shifts[PAST_SHIFTS - TODAY :]
+
     def judge(
         self, hours: Hours, rows: Ints, found: Comparison, asked: Mask, thresholds: Floats | None
     ) -> list[Turn]:
         """`asked` says, by hour, window, question and channel, what may be scored."""
-        self.shifts[rows] = found.shifts
+        self.recent[rows] = found.shifts
         turns: list[Turn] = []
         start = 0
         while start < len(rows):
@@ -110,7 +116,7 @@ class SameHours:
             elif is_new:
                 usual = float(hour.usual[days, channel])
                 present = float(hours.stats[row, MEAN, channel])
-                shifts = self.shifts[row + 1 - WINDOWS[window] : row + 1, days, channel]
+                shifts = self.recent[row + 1 - WINDOWS[window] : row + 1, days, channel]
                 shift = abs(
                     float(np.clip(shifts, -MOST_AN_HOUR, MOST_AN_HOUR).astype(float).mean())
                 )
@@ -141,7 +147,7 @@ class SameHours:
 
     def _leans(self, row: int, side: int, channel: int, level: float) -> bool:
         """Whether this hour is shifted to this side by `level`, against either set of days."""
-        shifts = self.shifts[row, :, channel] * (1 if side == 2 else -1)
+        shifts = self.recent[row, :, channel] * (1 if side == 2 else -1)
         return bool((shifts > level).any())
 
     def _is_over(
@@ -156,7 +162,7 @@ class SameHours:
         side, channel = key
         if side < 2:
             return not passes and bool(hour.extremes[0, side, channel] < standing.level)
-        if np.isnan(self.shifts[row, :, channel]).all():
+        if np.isnan(self.recent[row, :, channel]).all():
             return False
         sign = 1 if side == 2 else -1
         usual = sign * float(hour.usual[int(np.isfinite(hour.usual[1, channel])), channel])
@@ -168,10 +174,12 @@ class SameHours:
             standing.calm += 1
         if standing.calm < standing.needed:
             return False
-        self.shifts[: row + 1, :, channel] = 0  # or the longer windows would raise it again
+        self.shifts[: row + 1 + PAST_SHIFTS - TODAY, :, channel] = (
+            0  # or the longer windows would raise it again
+        )
         return True
 
     def next_day(self, days: int) -> None:
-        shift = min(24 * days, ROWS)
+        shift = 24 if days == 1 else len(self.shifts)
         self.shifts[:-shift] = self.shifts[shift:]
         self.shifts[-shift:] = np.nan

@@ -72,8 +72,8 @@ RECORDS: dict[str, tuple[str, str]] = {
     ),
     "cycle": (
         "rhythm.cycles.Cycle",
-        "born channel counts held is_whole kept known_at lengths levels limits longest onsets "
-        "pace patience since since_frame standing state sums threshold unusual",
+        "born channel counts held is_whole kept known_at lengths levels limits longest margin "
+        "onsets pace patience since since_frame standing state sums threshold unusual",
     ),
     "extremes": (
         "rhythm.extremes.Extremes",
@@ -87,7 +87,7 @@ RECORDS: dict[str, tuple[str, str]] = {
     "day_ranks": ("rhythm.ranks.DayRanks", "days highest today"),
     "reference": (
         "rhythm.reference.Reference",
-        "codes days lasting_scale ranges rest scale slopes swing",
+        "codes days lasting_scale ranges rest rests scale slopes swing",
     ),
     "same_hours": ("rhythm.same_hours.SameHours", "ended level ranks shifts standing"),
     "standing": ("rhythm.same_hours.Standing", "calm halfway level needed"),
