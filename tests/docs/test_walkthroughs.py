@@ -1,4 +1,4 @@
-"""The README's freezer and the commands of "What do I do when", run as they are written."""
+"""The manual's walkthroughs, run as they are written."""
 
 import os
 import re
@@ -60,6 +60,22 @@ def test_the_readmes_freezer(broker, tmp_path):
             wait_until(lambda line=line: line in screen(), screen)
         type_in(re.search("`(kill .*?)`", PAGES["README.md"])[1] + "; wait; echo both ended")
         wait_until(lambda: "both ended" in screen(), screen)
+
+
+def test_the_replay_of_the_heat_pump(tmp_path):
+    def without_figures(text):
+        return re.sub(r"[\d,.]*\d", "N", text)
+
+    [session] = blocks("docs/replay.md", "console")
+    commands = re.findall(r"(?m)^\$ (.*)", session)
+    (tmp_path / "docs/images").mkdir(parents=True)
+    with terminal(tmp_path) as (type_in, screen):
+        type_in(" && ".join(commands) + "; echo exit $?")
+        wait_until(lambda: "exit " in screen(), screen)
+    printed = without_figures(screen()).splitlines()
+    shown = without_figures(session).splitlines()[len(commands) :]
+    assert [line for line in shown if line not in printed] == ["..."]
+    assert screen().endswith("exit 0\n") and (tmp_path / "docs/images/replay.png").exists()
 
 
 def test_the_commands_for_a_false_alarm_and_a_repair(broker, tmp_path):
