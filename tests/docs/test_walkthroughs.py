@@ -12,7 +12,7 @@ from pathlib import Path
 from tests.docs.pages import PAGES, blocks
 from tests.support.daemon import Daemon, Plant
 from tests.support.pump import FAULT, Pump, mqtt_toml
-from tests.support.waiting import wait_until
+from tests.support.waiting import PATIENCE, wait_until
 
 
 @contextmanager
@@ -71,7 +71,7 @@ def test_the_replay_of_the_heat_pump(tmp_path):
     (tmp_path / "docs/images").mkdir(parents=True)
     with terminal(tmp_path) as (type_in, screen):
         type_in(" && ".join(commands) + "; echo exit $?")
-        wait_until(lambda: "exit " in screen(), screen)
+        wait_until(lambda: "exit " in screen(), screen, 3 * PATIENCE)  # fonts may be indexed first
     printed = without_figures(screen()).splitlines()
     shown = without_figures(session).splitlines()[len(commands) :]
     assert [line for line in shown if line not in printed] == ["..."]
