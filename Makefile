@@ -23,8 +23,9 @@ bench: .venv/extra-test .venv/extra-bench
 detection: .venv/extra-bench
 	$(BIN)/python -m benchmarks.detection $(DATA)
 
-figures: .venv/extra-replay
+figures: .venv/extra-test
 	$(BIN)/python -m benchmarks.paper_figures
+	$(BIN)/python -m benchmarks.board.screenshot docs/images/board.png
 	$(BIN)/python -m firmware_bridge.simulator --frames 6000 --fail-at 4400 --repair-at 5200 >.venv/heatpump.csv
 	$(BIN)/driftbell replay .venv/heatpump.csv --learn 2d --context outside --plot docs/images/replay.png
 

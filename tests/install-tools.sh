@@ -4,7 +4,7 @@ set -eu
 
 if [ $# -eq 0 ]; then
     set -- mosquitto openssl gcc g++ libc6-dev gcc-avr avr-libc arduino-core-avr systemd \
-        shellcheck git chromium prometheus
+        shellcheck git mosquitto-clients chromium prometheus
     # An npm from elsewhere conflicts with Debian's.
     command -v npm >/dev/null || set -- "$@" npm
 fi

@@ -50,7 +50,7 @@ class FrameEngine:
         "report",
         "scaler",
         "scorer",
-        "span",
+        "span", "span_before",
         "states",
         "stuck",
         "until_review",
@@ -75,7 +75,8 @@ class FrameEngine:
         self.gaps: Mask | None = np.ones(self.recent.shape, dtype=bool)
         self.report: Report | None = None
         self.span: Floats | None = None
-        """Each channel's lowest and highest value during the standing alarm."""
+        self.span_before: Floats | None = None
+        """Each channel's lowest and highest value in the standing alarm, today and yesterday."""
         self.excused: Mask = np.zeros((MOST_LAGS, len(self.names)), dtype=bool)
         self.stuck: Event | None = None
         self.drift: Event | None = None
@@ -89,18 +90,21 @@ class FrameEngine:
         )
 
     def configure(self, settings: Settings) -> None:
-        views = self.decision.views
+        views, layout = self.decision.views, self.scorer.layout
         forgiven = self.following.forgiven if self.following else np.zeros(len(views))
         if settings.hours_are_watched and settings.pace * SUSTAINED >= 3600:
             # With frames this far apart, the hours tell a slow level's change as soon, and know the season.
             is_slow = ~views.is_plain | (views.memories > 1.5)
             forgiven = np.where(
-                is_slow & (views.columns < self.scorer.layout.lows.stop), 1e9, forgiven
+                is_slow & ((views.columns < layout.lows.stop) | (views.columns == layout.distance)),
+                1e9,
+                forgiven,
             )
         self.decision.configure(settings, forgiven)
 
     def end_day(self, frame: int, settings: Settings, *, is_healthy: bool) -> list[Event]:
         views = self.decision.views
+        self.span_before, self.span = self.span, None
         if self.following is None:
             self.following = Following(len(self.scorer.watched), len(views)) if len(views) else None
             return []
@@ -117,10 +121,12 @@ class FrameEngine:
     def keep(self, settings: Settings) -> None:
         if self.report:
             span = self._widen_span(self.recent[-min(self.decision.age, REVIEW) :])
+            if self.span_before is not None:
+                span = self._widen_span(self.span_before)
             layout, views = self.scorer.layout, self.decision.views
             signals = layout.signals_of(views.columns[self.decision.suspects(0.5)])
             channels = np.zeros(len(self.names), dtype=bool)
-            channels[[finding.channel for finding in self.report.told]] = True
+            channels[[finding.channel for finding in self.report.latest]] = True
             channels[self.scorer.watched[self.scorer.owners[signals]]] = True
             state = state_around(span, channels, self.scaler.scale)
             episodes = [known for known in self.states if known.most_frames]
@@ -135,7 +141,7 @@ class FrameEngine:
             self.repeats.allow(np.array([name in self.stuck.channels for name in self.names]))
         if self.drift and self.following:
             self.following.origin = self.following.shift
-        self.report = self.span = self.stuck = self.drift = None
+        self.report = self.span = self.span_before = self.stuck = self.drift = None
 
     def _widen_span(self, rows: Floats) -> Floats:
         both: Floats = (
@@ -263,7 +269,7 @@ class FrameEngine:
     def _news(self, frame: int, rows: Floats, missing: Mask) -> Event | None:
         decision, report = self.decision, self.report
         if report and not decision.alarmed:
-            self.report = self.span = None
+            self.report = self.span = self.span_before = None
             return cleared(report.event, frame)
         if report and self.until_review:
             return None

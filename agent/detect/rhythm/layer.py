@@ -190,7 +190,7 @@ class Rhythm(Days):
         flat = np.where(self._steps() > 0, 0, 1e-3 * np.abs(reach[0]) + 1e-9)
         least = np.fmax(3 * self._steps() + flat, 4 * self.reference.lasting_scale)
         self.extremes.set_bounds(
-            self._caution() * math.sqrt(sharing_for(self.settings)),
+            self._caution() * sharing_for(self.settings) ** 0.3,
             least,
             ~self.is_context & (not self.learning),
         )
@@ -212,11 +212,13 @@ class Rhythm(Days):
     def keep(self, channels: Mask) -> None:
         """What these channels did in the standing alarm is normal too, as is what went before."""
         hours = self.hours
-        unusual = np.where((hours.in_alarm | ~channels)[:, None], hours.stats, np.nan)
+        # How the alarm began may have been a fault of its own, so only its last day counts.
+        lately = (np.arange(ROWS) >= hours.row - 24)[:, None]
+        unusual = np.where((lately & (hours.in_alarm | ~channels))[:, None], hours.stats, np.nan)
         if self.reference.days >= DAYS_FOR_HOURS:
             state = KeptState(self.reference.hours(), unusual, channels)
             self.kept = [*self.kept, state][-MOST_STATES:]
-        hours.in_alarm.fill(False)
+        hours.in_alarm &= ~lately
         self.unsettled_days = _UNSETTLED_DAYS
         furthest = np.fmax(
             self.extremes.today, np.fmax.reduce(unusual[:, [HIGH, LOW]] * [[1], [-1]])

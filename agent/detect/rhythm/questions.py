@@ -38,18 +38,18 @@ PAST_SHIFTS = 96
 
 # Tuned on the design recordings (docs/detection.md). Over w hours, a question's least alarming
 # score is size * (1 + hours / w).
-_SIZES = np.array([0.55, 5.0, 1.0, 2.0, 1.0, 1.0, 2.5])
+_SIZES = np.array([0.62, 4.5, 1.0, 2.0, 1.0, 1.0, 2.5])
 _HOURS = np.array([40, 13, 0, 4.5, 10, 21, 8])
 LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
 FEWEST_FRAMES = np.where(WINDOWS < 3, 10, 3)[:, None].repeat(len(Question), axis=1)
 """So that one wild value never fills a window. A brief rise is everyday, so that takes more."""
 FEWEST_FRAMES[:, Question.ALWAYS_UP] = 20
 # These are in units of the reference's scale, and are added to the spread of other days.
-_EXTREME_SPREAD, _MEAN_SPREAD = 0.8, 0.1
+_EXTREME_SPREAD, _MEAN_SPREAD = 0.45, 0.1
 _STEADY_SPREAD, _MOST_STEADY = 0.08, 8.0
 _SHORT_WINDOWS = WINDOWS[:, None] <= 12
 _SWING_SHARE = 0.1
-_STOPPED_SHARES, _STOPPED_HOURS = (0.75, 0.95), 14.5  # of the way to rest; and for how long
+_STOPPED_SHARES, _STOPPED_HOURS = (0.7, 0.92), 14.5  # of the way to rest; and for how long
 _LEAST_FALL = 2  # to the rest level, for STOPPED to be asked
 _NOISE_SHARE = 1 / 25  # of the range within an hour: a shift that small drowns in the frames' noise
 _MOST_SHIFT = 15.0  # so that a stream can learn that it has brief excursions, however large
@@ -98,7 +98,7 @@ def compare(
     finest = np.maximum(
         steps / 3, np.where(scale > 0, 1e-300, 1e-3 * np.abs(reference.rest) + 1e-9)
     )
-    units = spread[:, :, :windows] + _EXTREME_SPREAD * scale + _SWING_SHARE * reference.swing
+    units = 2 * spread[:, :, :windows] + _EXTREME_SPREAD * scale + _SWING_SHARE * reference.swing
     scores = excess / np.maximum(units, finest)
     # A floor that is always at rest, such as no flow at night, shows even a small rise.
     steady, floors = _STEADY_SPREAD * scale, scores[:, :, :, 0]

@@ -8,7 +8,7 @@ from agent.detect.rhythm.hours import HIGH, LOW, MEAN
 
 DAYS = 28
 _MISSING = 2**16 - 1
-_REST_SHARE = 0.05
+_REST_SHARE = 0.1
 _RESTING_DAYS = 0.4
 _SCALE_MEMORY = 730  # days: both seasons, twice
 

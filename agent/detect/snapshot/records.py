@@ -29,7 +29,7 @@ RECORDS: dict[str, tuple[str, str]] = {
     "frame_engine": (
         "frames.engine.FrameEngine",
         "decision drift excused following gaps names next_frame recent repeats report scaler "
-        "scorer span states stuck until_review warnings",
+        "scorer span span_before states stuck until_review warnings",
     ),
     "context": ("frames.context.Context", "highs lows offsets reach slopes weights"),
     "cusums": ("frames.cusum.Cusums", "beta_view gains recent rows sums thresholds views"),

@@ -23,7 +23,13 @@ _RENAMED_FIELDS = {
 _NEW_FIELDS: dict[str, dict[str, Any]] = {
     "decision": {"cycle": 0},
     "event": {"pattern": "", "lasted": 0.0, "usually": 0.0},
-    "frame_engine": {"drift": None, "following": None, "span": None, "states": []},
+    "frame_engine": {
+        "drift": None,
+        "following": None,
+        "span": None,
+        "span_before": None,
+        "states": [],
+    },
     "scorer": {"shift": None},
     "settings": {
         "follow": True,
