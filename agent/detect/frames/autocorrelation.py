@@ -17,6 +17,9 @@ LEAST_VALUES = 10
 SUSTAINED = 8
 """The frames over which a level counts as sustained."""
 
+DEPENDENT = 1.5
+"""The memory above which frames depend on each other; independent ones stay below it."""
+
 ENOUGH_SWINGS = 7
 """With fewer swings than this, a score has not shown that it comes back."""
 
@@ -64,7 +67,7 @@ class SeriesStats:
 
     @property
     def dependent(self) -> bool:
-        return self.memory > 1.5
+        return self.memory > DEPENDENT
 
     @cached_property
     def steady(self) -> bool:

@@ -7,12 +7,11 @@ from agent.detect.buffer import Sample
 from agent.detect.conformal.scaling import Scaler
 from agent.detect.engine import Block
 from agent.detect.event import Event
-from agent.detect.frames.autocorrelation import SUSTAINED
 from agent.detect.frames.band import normal_of
 from agent.detect.frames.decision import Decision
 from agent.detect.frames.explain import explain
 from agent.detect.frames.fitting import fit_scorer
-from agent.detect.frames.following import Following
+from agent.detect.frames.following import Following, slow_views
 from agent.detect.frames.known_states import (
     MOST_STATES,
     KnownState,
@@ -90,16 +89,10 @@ class FrameEngine:
         )
 
     def configure(self, settings: Settings) -> None:
-        views, layout = self.decision.views, self.scorer.layout
+        views = self.decision.views
         forgiven = self.following.forgiven if self.following else np.zeros(len(views))
-        if settings.hours_are_watched and settings.pace * SUSTAINED >= 3600:
-            # With frames this far apart, the hours tell a slow level's change as soon, and know the season.
-            is_slow = ~views.is_plain | (views.memories > 1.5)
-            forgiven = np.where(
-                is_slow & ((views.columns < layout.lows.stop) | (views.columns == layout.distance)),
-                1e9,
-                forgiven,
-            )
+        if settings.hours_are_watched:
+            forgiven = np.where(slow_views(views, self.scorer.layout, settings.pace), 1e9, forgiven)
         self.decision.configure(settings, forgiven)
 
     def end_day(self, frame: int, settings: Settings, *, is_healthy: bool) -> list[Event]:
@@ -134,9 +127,6 @@ class FrameEngine:
             self.states = episodes + kept[len(episodes) - MOST_STATES :]
             self.decision.drop_alarm()
             views.forget_latest()
-            if self.following:
-                self.following.keep(views)
-                self.configure(settings)
         if self.stuck:
             self.repeats.allow(np.array([name in self.stuck.channels for name in self.names]))
         if self.drift and self.following:

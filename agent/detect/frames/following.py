@@ -3,6 +3,8 @@
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.frames.autocorrelation import DEPENDENT, SUSTAINED
+from agent.detect.frames.scores import Layout
 from agent.detect.frames.views import Views
 
 _STEP = 2.0**-12
@@ -15,6 +17,19 @@ _FADING = 1 - 1 / 365  # a day
 _WILD = 8  # standard deviations, beyond which a value is no part of a level
 _FAR = 1.5  # standard deviations of the frames
 _FAR_DAYS, _FIRST_DAYS = 6, 14  # standard deviations of the first days' means, if that is less
+
+
+def slow_views(views: Views, layout: Layout, pace: float) -> Mask:
+    """The views of levels that take an hour to change. The time layer tells those as soon, and it
+    knows the season, so they are left to it."""
+    memories = np.full(layout.width, np.inf)
+    memories[views.columns[views.is_plain]] = views.memories[views.is_plain]
+    memories = memories[views.columns]
+    is_level = (views.columns < layout.lows.stop) | (views.columns == layout.distance)
+    slow: Mask = (
+        is_level & (memories > DEPENDENT) & (np.maximum(memories, SUSTAINED) * pace >= 3600)
+    )
+    return slow
 
 
 class Following:
@@ -78,14 +93,6 @@ class Following:
             )
         self.sums, self.counts = np.zeros((2, len(self.sums)), dtype=np.int64)
         self.tops = np.full(len(self.tops), -np.inf)
-
-    def keep(self, views: Views) -> None:
-        """Today's alarm was normal. A slow signal will go on from there, which the hours watch."""
-        if self.days >= _WEEK:
-            needed = np.where(
-                views.is_plain | views.is_dwell, 0, self.tops - np.maximum(views.gates, 0)
-            )
-            self.forgiven = np.fmax(self.forgiven, _HEADROOM * needed)
 
     def _follow_levels(self, today: Floats) -> None:
         if self.days < _FIRST_DAYS:

@@ -12,7 +12,7 @@ from agent.detect.rhythm.ranks import DayRanks
 
 DAYS_NEEDED = 3
 _IN_A_ROW = 3
-_LEAST = 0.6  # of the range's width; tuned on the design recordings
+_LEAST = 0.4  # of the range's width; tuned on the design recordings
 _WILD = 3.0  # widths; a lone value beyond this counts as this in its hour
 _CALM_SECONDS = 2 * HOUR  # longer than most machines' cycles
 _WEEKS = 5
@@ -101,11 +101,11 @@ class Extremes:
     def due(self) -> float:
         return min(self.standing.values(), default=math.inf) + _CALM_SECONDS
 
-    def end_day(self, day: int, learns: Mask, counts: Mask, caution: float) -> None:
+    def end_day(self, day: int, learns: Mask, in_alarm: Mask, caution: float) -> None:
         if np.isfinite(self.today).any():
             if self.days >= DAYS_NEEDED - 1:
                 self.ranks.note(((self.today - self.reach) / (_LEAST * self.width))[None])
-                self.ranks.end_day(caution, counts)
+                self.ranks.end_day(caution, in_alarm)
             self.days += 1
             if learns.any():
                 self._join(day // 7, np.where(learns, self.today, np.nan))

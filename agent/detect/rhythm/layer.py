@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Ints, Mask, fill_forward
+from agent.detect.arrays import Floats, Mask, fill_forward
 from agent.detect.normal import Normal
 from agent.detect.rhythm import questions
 from agent.detect.rhythm.clock import DAY, HOUR
@@ -25,11 +25,12 @@ DAYS_FOR_HOURS, DAYS_FOR_WEEK = 6, 13
 # One change of regime is one alarm, so after `keep` the thresholds start higher and come down.
 _UNSETTLED_FACTOR, _UNSETTLED_DAYS = 2.5, 12
 _MONTH = 30
+_SLOWEST_FOR_RANGE = 1000  # seconds between frames; beyond it, the hours are as quick
 
 
 class Rhythm(Days):
     __slots__ = (
-        "alarm_days", "cycles", "extremes", "hours", "is_context", "kept", "learning",
+        "cycles", "extremes", "hours", "is_context", "kept", "learning",
         "reference", "same_hours", "settings", "steps", "unsettled_days",
     )  # fmt: skip
 
@@ -43,8 +44,6 @@ class Rhythm(Days):
         self.cycles: dict[int, Cycle] = {}
         self.steps: Floats = np.full((2, channels), np.inf)
         """Each sensor's smallest step: up to now, and up to last midnight."""
-        self.alarm_days: Ints = np.zeros(channels, dtype=np.int64)
-        """The midnights through which each channel's alarm has stood."""
         self.unsettled_days = 0
         """After `keep`, the days until the reference has seen enough of the new state."""
         self.same_hours = SameHours(channels)
@@ -147,16 +146,14 @@ class Rhythm(Days):
         self.steps[1] = self.steps[0]
         self.unsettled_days = max(self.unsettled_days - had_frames, 0)
         follows = self.settings.follow or self.learning or self.reference.days < DAYS_FOR_WEEK
-        counts = (self.alarm_days == 0) & follows
-        self.alarm_days = (self.alarm_days + 1) * in_alarm
         if had_frames and self.reference.days >= DAYS_FOR_HOURS:
-            self.same_hours.ranks.end_day(self._cautions(), counts)
+            self.same_hours.ranks.end_day(self._cautions(), in_alarm | (not follows))
         # A run of one or two frames is no glitch if it comes hour after hour.
         ends = np.sort(np.nan_to_num(hours.stats[TODAY:, LOW:] * [[-1], [1]], nan=-np.inf), axis=0)
         often = np.where(np.isfinite(ends[-3, ::-1]), ends[-3, ::-1], np.nan)
         self.extremes.today = np.fmax(self.extremes.today, often)
         healthy = ~np.logical_or.reduce(hours.in_alarm[TODAY:]) & follows
-        self.extremes.end_day(clock.day, healthy, counts, caution)
+        self.extremes.end_day(clock.day, healthy, in_alarm | (not follows), caution)
         self._set_bounds()
         for state in self.kept if had_frames else ():
             state.end_day(hours.stats, self.reference.scale, self.is_context)
@@ -192,7 +189,7 @@ class Rhythm(Days):
         self.extremes.set_bounds(
             self._caution() * sharing_for(self.settings) ** 0.3,
             least,
-            ~self.is_context & (not self.learning),
+            ~self.is_context & (not self.learning and self.clock.pace <= _SLOWEST_FOR_RANGE),
         )
 
     def start_day(self, now: float) -> bool:
@@ -283,6 +280,8 @@ class Rhythm(Days):
             "day": after(DAYS_FOR_HOURS - self.reference.days + lag),
             "week": after(DAYS_FOR_WEEK - self.reference.days + lag),
         }
+        if self.clock.pace > _SLOWEST_FOR_RANGE:
+            del found["range"]
         if any(cycle.is_on_duty for cycle in self.cycles.values()):
             found["cycles"] = 0.0
         elif (ready := max((c.ready_at for c in self.cycles.values()), default=0)) > self.clock.now:

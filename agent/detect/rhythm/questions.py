@@ -38,8 +38,8 @@ PAST_SHIFTS = 96
 
 # Tuned on the design recordings (docs/detection.md). Over w hours, a question's least alarming
 # score is size * (1 + hours / w).
-_SIZES = np.array([0.62, 4.5, 1.0, 2.0, 1.0, 1.0, 2.5])
-_HOURS = np.array([40, 13, 0, 4.5, 10, 21, 8])
+_SIZES = np.array([0.62, 4.5, 1.0, 2.0, 1.05, 0.82, 2.5])
+_HOURS = np.array([40, 13, 0, 4.5, 10, 28, 8])
 LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
 FEWEST_FRAMES = np.where(WINDOWS < 3, 10, 3)[:, None].repeat(len(Question), axis=1)
 """So that one wild value never fills a window. A brief rise is everyday, so that takes more."""
@@ -50,6 +50,7 @@ _STEADY_SPREAD, _MOST_STEADY = 0.08, 8.0
 _SHORT_WINDOWS = WINDOWS[:, None] <= 12
 _SWING_SHARE = 0.1
 _STOPPED_SHARES, _STOPPED_HOURS = (0.7, 0.92), 14.5  # of the way to rest; and for how long
+_REST_SPREADS = 10
 _LEAST_FALL = 2  # to the rest level, for STOPPED to be asked
 _NOISE_SHARE = 1 / 25  # of the range within an hour: a shift that small drowns in the frames' noise
 _MOST_SHIFT = 15.0  # so that a stream can learn that it has brief excursions, however large
@@ -109,7 +110,9 @@ def compare(
     np.maximum(floors, small, out=floors, where=is_at_rest)
     fall = -bounds[:, :, :, 1] - reference.rest
     share = excess[:, :, :, 1] / np.where(
-        (fall > _LEAST_FALL * scale + finest) & reference.rests, fall, np.nan
+        fall > np.maximum(_LEAST_FALL * scale, _REST_SPREADS * reference.rest_spread) + finest,
+        fall,
+        np.nan,
     )
     nearly, wholly = _STOPPED_SHARES
     stopped = (

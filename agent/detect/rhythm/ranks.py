@@ -48,14 +48,13 @@ class DayRanks:
         highest = np.minimum(np.fmax.reduce(scores, axis=0, initial=0), 1e9)
         self.today = np.maximum(self.today, highest.astype(np.float32))
 
-    def end_day(self, caution: float | Floats, counts: Mask) -> None:
-        """`counts` is false for the channels whose alarm began before today: one is one score."""
-        if self.today.any():
-            today = np.minimum(self.today, _MOST_COUNTED * self.thresholds(caution)) * counts
-            ranked = np.sort(np.concatenate((self.highest, today[None])), axis=0)
-            self.highest = (ranked[1:] * _FADING).astype(np.float32)
+    def end_day(self, caution: float | Floats, in_alarm: Mask) -> None:
+        """An alarm is one score however long it stands, so its channels' scores wait for its end."""
+        today = np.minimum(self.today, _MOST_COUNTED * self.thresholds(caution)) * ~in_alarm
+        ranked = np.sort(np.concatenate((self.highest, today[None])), axis=0)
+        self.highest = (ranked[1:] * _FADING).astype(np.float32)
+        self.today = self.today * in_alarm
         self.days += 1
-        self.today = np.zeros(self.today.shape, dtype=np.float32)
 
 
 def caution_for(settings: Settings, pace: float) -> float:

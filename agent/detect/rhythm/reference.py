@@ -9,7 +9,6 @@ from agent.detect.rhythm.hours import HIGH, LOW, MEAN
 DAYS = 28
 _MISSING = 2**16 - 1
 _REST_SHARE = 0.1
-_RESTING_DAYS = 0.4
 _SCALE_MEMORY = 730  # days: both seasons, twice
 
 
@@ -26,7 +25,7 @@ class Reference:
         "lasting_scale",
         "ranges",
         "rest",
-        "rests",
+        "rest_spread",
         "scale",
         "slopes",
         "swing",
@@ -40,8 +39,8 @@ class Reference:
         """How many days have joined."""
         self.rest: Floats = np.full(channels, np.nan)
         """The level that a channel seldom falls below, such as off."""
-        self.rests: Mask = np.zeros(channels, dtype=bool)
-        """Whether it comes down to that level on many days, as a machine does and a room does not."""
+        self.rest_spread: Floats = np.full(channels, np.nan)
+        """How closely it comes back to that level, day after day. A room does not."""
         self.scale: Floats = np.full(channels, np.nan)
         """How far the hours' means stray from their median: lately, or over the years if more."""
         self.swing: Floats = np.zeros(channels)
@@ -77,7 +76,7 @@ class Reference:
         strays = np.nansum(np.abs(means - column_quantiles(means, 0.5)), axis=0)
         scale = strays / np.maximum(known, 1)
         lows = np.fmin.reduce(hours[:, LOW].reshape(DAYS, 24, -1), axis=1)
-        self.rests = column_quantiles(lows, _RESTING_DAYS) <= self.rest + scale / 4
+        self.rest_spread = column_quantiles(lows, 0.4) - column_quantiles(lows, _REST_SHARE)
         self.lasting_scale += (scale - self.lasting_scale) / min(self.days, _SCALE_MEMORY)
         self.scale = np.maximum(scale, self.lasting_scale)
         self.swing = np.nansum(hours[:, HIGH] - hours[:, LOW], axis=0) / np.maximum(known, 1)

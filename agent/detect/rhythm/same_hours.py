@@ -44,7 +44,7 @@ class SameHours:
     __slots__ = ("ended", "level", "ranks", "shifts", "standing")
 
     def __init__(self, channels: int) -> None:
-        self.ranks = DayRanks((SETS, len(Question), channels))
+        self.ranks = DayRanks((1, len(Question), channels))
         self.shifts: Floats = np.full((PAST_SHIFTS + 24, SETS, channels), np.nan, dtype=np.float16)
         self.standing: dict[tuple[int, int], Standing] = {}
         """By side and channel."""
@@ -73,7 +73,7 @@ class SameHours:
             scores = np.where(asked[start:, None], scores, np.nan)
             highest = np.fmax.reduce(scores, axis=2, initial=0)
             if thresholds is None:
-                self.ranks.note(highest)
+                self.ranks.note(highest.max(axis=1, keepdims=True))
                 break
             shares = (highest / thresholds).reshape(len(highest), -1).max(axis=1)
             for index in range(len(shares)):
@@ -84,7 +84,7 @@ class SameHours:
                     turns += (news := self._decide(hours, int(rows[at]), hour, ratios))
                     if any(turn.departure is None for turn in news):
                         break  # that has changed the shifts
-            self.ranks.note(highest[: index + 1])
+            self.ranks.note(highest[: index + 1].max(axis=1, keepdims=True))
             self.level = min(float(shares[index]), 1.0)
             start += index + 1
         return turns

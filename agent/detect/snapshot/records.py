@@ -62,8 +62,8 @@ RECORDS: dict[str, tuple[str, str]] = {
     "days": ("rhythm.days.Days", "clock"),
     "rhythm": (
         "rhythm.layer.Rhythm",
-        "alarm_days clock cycles extremes hours is_context kept learning reference same_hours "
-        "settings steps unsettled_days",
+        "clock cycles extremes hours is_context kept learning reference same_hours settings "
+        "steps unsettled_days",
     ),
     "clock": (
         "rhythm.clock.Clock",
@@ -87,7 +87,7 @@ RECORDS: dict[str, tuple[str, str]] = {
     "day_ranks": ("rhythm.ranks.DayRanks", "days highest today"),
     "reference": (
         "rhythm.reference.Reference",
-        "codes days lasting_scale ranges rest rests scale slopes swing",
+        "codes days lasting_scale ranges rest rest_spread scale slopes swing",
     ),
     "same_hours": ("rhythm.same_hours.SameHours", "ended level ranks shifts standing"),
     "standing": ("rhythm.same_hours.Standing", "calm halfway level needed"),
