@@ -145,11 +145,11 @@ install_service() {
         # The sample's devices are not here: it would only raise alarms about them.
         start=
         echo "Installed. Describe your devices in $CONFIG, then: sudo systemctl start driftbell"
-    elif systemctl is-enabled --quiet driftbell; then
-        start=yes
-    else
+    elif [ -n "$previous" ] && [ "$(systemctl is-active driftbell)" = inactive ]; then
         start=
-        echo "Upgraded. The service is disabled, so it was not started."
+        echo "Upgraded. The service was stopped, so it stays so: sudo systemctl start driftbell"
+    else
+        start=yes
     fi
     if [ -n "$start" ]; then
         start_or_go_back

@@ -1,5 +1,6 @@
 """What is run on each ARM system. A step asserts, and returns what it saw."""
 
+import compileall
 import platform
 import shlex
 import shutil
@@ -38,6 +39,8 @@ class Host(Machine):
 
 def prepare(system):
     copy_checkout(system.outside(system.source), "tests", "benchmarks", "docs")
+    # Byte code suits any processor, and is made much faster on this one.
+    compileall.compile_dir(system.outside(system.source), ddir=system.source, quiet=1)
 
 
 def install(system):

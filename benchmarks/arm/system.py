@@ -11,6 +11,7 @@ ENVIRONMENT = {
     "HOME": "/root",
     "LANG": "C.UTF-8",
     "DEBIAN_FRONTEND": "noninteractive",
+    "DRIFTBELL_TEST_PATIENCE": "900",  # seconds: emulation is ten times slower, or more
 }
 
 
