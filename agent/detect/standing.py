@@ -35,7 +35,7 @@ class StandingChange:
                     kind = event.kind
                     continue
                 self.sources[source] = event
-                is_new = not self.onsets.keys() >= set(event.channels)
+                is_new = not self.onsets.keys() >= set(event.channels) or self._has_turned(event)
                 if lead is None and (is_new or source == self.lead or event.pattern == "range"):
                     lead = source
                 for name in event.channels:
@@ -47,6 +47,11 @@ class StandingChange:
                 events.append((ending, self.onsets))
                 self.told, self.onsets, self.ended_today = None, {}, True
         return events
+
+    def _has_turned(self, event: Event) -> bool:
+        """Whether its channel now goes the other way than the plant was told."""
+        told = dict(zip(self.told.channels, self.told.directions, strict=True)) if self.told else {}
+        return {told.get(event.channels[0]), event.directions[0]} == {"up", "down"}
 
     def _tell(self, lead: str) -> Event:
         event = self.sources[lead]

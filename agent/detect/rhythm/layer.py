@@ -14,7 +14,7 @@ from agent.detect.rhythm.departure import Turn
 from agent.detect.rhythm.extremes import DAYS_NEEDED, Extremes
 from agent.detect.rhythm.hours import HIGH, LOW, ROWS, TODAY, Hours
 from agent.detect.rhythm.kept import MOST_STATES, KeptState
-from agent.detect.rhythm.questions import FEWEST_FRAMES, WINDOWS, Question
+from agent.detect.rhythm.questions import DIRECTION_OF, FEWEST_FRAMES, WINDOWS, Question
 from agent.detect.rhythm.ranks import caution_for, sharing_for
 from agent.detect.rhythm.reference import Reference
 from agent.detect.rhythm.same_hours import SameHours
@@ -44,8 +44,8 @@ class Rhythm(Days):
         self.cycles: dict[int, Cycle] = {}
         self.steps: Floats = np.full((2, channels), np.inf)
         """Each sensor's smallest step: up to now, and up to last midnight."""
-        self.unsettled_days = 0
-        """After `keep`, the days until the reference has seen enough of the new state."""
+        self.unsettled_days: Ints = np.zeros(2, dtype=np.int64)
+        """After `keep`, for up and down: the days until the reference has seen enough of the new state."""
         self.same_hours = SameHours(channels)
         self.forget_hours()
 
@@ -124,8 +124,10 @@ class Rhythm(Days):
         return caution_for(self.settings, self.clock.pace)
 
     def _thresholds(self) -> Floats:
+        thresholds = self.same_hours.ranks.thresholds(self._cautions())
         unsettled = 1 + _UNSETTLED_FACTOR * self.unsettled_days / _UNSETTLED_DAYS
-        return self.same_hours.ranks.thresholds(self._cautions()) * unsettled
+        thresholds *= unsettled[DIRECTION_OF, None]
+        return thresholds
 
     def _cautions(self) -> Floats:
         """By question. A machine cannot do more than stop, so sharing the budget does not raise
@@ -144,7 +146,7 @@ class Rhythm(Days):
         had_frames, caution = clock.frames_today > 0, self._caution()
         clock.end_day()
         self.steps[1] = self.steps[0]
-        self.unsettled_days = max(self.unsettled_days - had_frames, 0)
+        self.unsettled_days = np.maximum(self.unsettled_days - had_frames, 0)
         follows = self.settings.follow or self.learning or self.reference.days < DAYS_FOR_WEEK
         if had_frames and self.reference.days >= DAYS_FOR_HOURS:
             self.same_hours.ranks.end_day(self._cautions(), in_alarm | (not follows))
@@ -216,7 +218,8 @@ class Rhythm(Days):
             state = KeptState(self.reference.hours(), unusual, channels)
             self.kept = [*self.kept, state][-MOST_STATES:]
         hours.in_alarm &= ~lately
-        self.unsettled_days = _UNSETTLED_DAYS
+        directions = [side % 2 for side, _ in (*self.same_hours.standing, *self.extremes.standing)]
+        self.unsettled_days[directions or [0, 1]] = _UNSETTLED_DAYS
         furthest = np.fmax(
             self.extremes.today, np.fmax.reduce(unusual[:, [HIGH, LOW]] * [[1], [-1]])
         )

@@ -30,6 +30,8 @@ class Question(IntEnum):
     MOSTLY_DOWN = 6
 
 
+DIRECTION_OF = [0, 1, 1, 0, 1, 0, 1]
+"""For each question, 0 for up and 1 for down."""
 WINDOWS = np.array([1, 2, 3, 6, 12, 18, 24, 44])
 """In hours. The longest is told within two days."""
 SETS = 2
