@@ -38,6 +38,8 @@ class Block:
     trace: Trace | None = None
     times: Floats | None = None
     """In seconds, never falling. Nothing follows a frame that has none."""
+    switching: Mask | None = None
+    """The values of hours in which the machine often switches, and so may jump about."""
     episode: Mask | None = None
     """Filled in by the engine: the values that belong to a rare, normal episode."""
 

@@ -90,6 +90,8 @@ class Layers:
     def update(self, mode: float, block: Block, postponed: PostponedFrames | None) -> list[Event]:
         """A calm block is left in `postponed`, unless the frame layer has news for the other."""
         was_learning = self.modes.learning
+        if self.rhythm and block.times is not None:
+            block.switching = self.rhythm.switching(block.times)
         events = self.modes.update(mode, block)
         has_learned = was_learning and not self.modes.learning
         if postponed is not None:

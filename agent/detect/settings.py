@@ -39,6 +39,7 @@ class Settings:
     pace: float = 0.0
     """The seconds between frames, once their times have shown it."""
     hours_are_watched: bool = False
+    """Whether the time layer's test of the hours is on duty."""
     cycle_frames: int = 0
     """The frames in the machine's on-off cycle, once that is known."""
 

@@ -1,9 +1,9 @@
 """Flight recordings as CSV files, in a folder whose size is capped."""
 
 import io
-import time
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from agent.detect.arrays import Floats
@@ -71,5 +71,6 @@ def _on_disk(size: int) -> int:
 
 
 def _iso(time_ms: int) -> str:
-    seconds, milliseconds = divmod(time_ms, 1000)
-    return f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(seconds))}.{milliseconds:03d}Z"
+    # Not time.gmtime, which ends in 2038 on a 32-bit system.
+    moment = datetime(1970, 1, 1) + timedelta(milliseconds=time_ms)
+    return f"{moment.isoformat(timespec='milliseconds')}Z"

@@ -18,7 +18,9 @@ def coupled(rng, frames, channels):
 
 def on_off(rng, frames):
     lengths = rng.integers(40, 80, frames // 40 + 1)
-    return (np.arange(len(lengths)) % 2).repeat(lengths)[:frames, None].astype(float)
+    return (
+        (np.arange(len(lengths)) % 2).repeat(lengths.astype(np.intp))[:frames, None].astype(float)
+    )
 
 
 def names(rows):

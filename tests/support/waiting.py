@@ -1,8 +1,9 @@
 """Wait for a condition, never for a time."""
 
+import os
 import time
 
-PATIENCE = 60.0
+PATIENCE = float(os.environ.get("DRIFTBELL_TEST_PATIENCE", 60))
 
 
 def wait_until(condition, what="the condition", timeout=PATIENCE):

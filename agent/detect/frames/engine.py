@@ -216,6 +216,12 @@ class FrameEngine:
         if excused is not None:
             # A score is about a known state if any channel in it, now or just before, was in one.
             known = self.scorer.absent(excused, excused).take(as_index(views.columns), axis=1)
+        if block.switching is not None and block.switching.any():
+            moving = self.scorer.beyond_own_level(block.switching).take(
+                as_index(views.columns), axis=1
+            )
+            known = moving if known is None else known | moving
+        if known is not None:
             unranked = known if absent is None else absent | known
         if scores.unfamiliar is not None:
             unfamiliar = scores.unfamiliar[:, None].repeat(len(views), axis=1)

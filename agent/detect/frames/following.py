@@ -11,7 +11,7 @@ _STEP = 2.0**-12
 """Scores are added up in whole steps of this, which keeps the sums exact for any split."""
 _WEEK = 7
 _FEWEST_FRAMES = 12
-# Tuned on the design recordings (docs/detection.md).
+# Tuned on the recordings that docs/detection.md names.
 _HEADROOM = 2.0  # a view is forgiven this many times what a healthy day has needed
 _FADING = 1 - 1 / 365  # a day
 _WILD = 8  # standard deviations, beyond which a value is no part of a level

@@ -116,6 +116,13 @@ class Scorer:
         context = self.context.clipped(scaled[:, self.explaining]) * _CONTEXT_WEIGHT
         return np.concatenate((place, context), axis=1)
 
+    def beyond_own_level(self, channels: Mask) -> Mask:
+        """The scores in which these channels have a part, but for each one's own high and low."""
+        signals = row_products(channels[:, self.watched].astype(float), np.abs(self.mixing)) > 0
+        relations = signals & (np.arange(len(self.owners)) >= len(self.watched))
+        joint = signals.any(axis=1)
+        return np.column_stack((relations, relations, signals, joint, joint))
+
     def absent(self, missing: Mask, stale: Mask) -> Mask:
         old, uses = stale[MOST_LAGS:, self.watched], np.abs(self.mixing)
         broken = row_products(missing[:, self.watched].astype(float), uses) > 0

@@ -15,7 +15,7 @@ SPANS = 160
 """How many spans of each state are kept: some days of a fridge's."""
 FEWEST_SPANS = 48
 
-# Tuned on the design recordings and the simulated machines (docs/detection.md).
+# Tuned on the recordings and machines that docs/detection.md names.
 _EPSILON = 0.3  # of the power bet
 _MARGIN = 1.15  # a span is taken as this much nearer to the usual than it was
 _PAUSE, _MARGIN_WITH_PAUSES = 8, 2.0  # a machine that pauses for so many cycles runs on demand

@@ -18,6 +18,9 @@ class Days:
     def __init__(self, settings: Settings, time: float) -> None:
         self.clock = Clock(settings.timezone, time)
 
+    def switching(self, times: Floats) -> Mask | None:
+        return None
+
     def update(
         self, first: int, times: Floats, rows: Floats, held: Mask | None, episode: Mask | None
     ) -> list[Turn]:

@@ -12,7 +12,7 @@ from agent.detect.rhythm.ranks import DayRanks
 
 DAYS_NEEDED = 3
 _IN_A_ROW = 3
-_LEAST = 0.4  # of the range's width; tuned on the design recordings
+_LEAST = 0.4  # of the range's width; tuned on the recordings that docs/detection.md names
 _WILD = 3.0  # widths; a lone value beyond this counts as this in its hour
 _CALM_SECONDS = 2 * HOUR  # longer than most machines' cycles
 _WEEKS = 5

@@ -23,8 +23,9 @@ from agent.detect.settings import Settings
 # The days in the reference with which hours are compared, and windows of more than a day are too.
 DAYS_FOR_HOURS, DAYS_FOR_WEEK = 6, 13
 # One change of regime is one alarm, so after `keep` the thresholds start higher and come down.
-_UNSETTLED_FACTOR, _UNSETTLED_DAYS = 2.5, 12
-_MONTH = 30
+_UNSETTLED_FACTOR, _UNSETTLED_DAYS = 2.0, 10
+_STOP_DAYS = 20  # the days of ranks after which a stop's threshold is near its last value
+_RANGE_SHARING = 0.3  # gross faults are rare, so they share the budget more lightly
 _SLOWEST_FOR_RANGE = 1000  # seconds between frames; beyond it, the hours are as quick
 
 
@@ -63,6 +64,14 @@ class Rhythm(Days):
         self.extremes.latest.fill(np.nan)
         for cycle in self.cycles.values():
             cycle.interrupt()
+
+    def switching(self, times: Floats) -> Mask | None:
+        """By frame and channel: whether the machine often switches on or off around that time."""
+        if not (self.reference.switches.any() and self.clock.knows_the_hour):
+            return None
+        hours = np.maximum((times - self.clock.day_end + DAY) // HOUR, 0).astype(np.intp)
+        switching: Mask = self.reference.switches[hours]
+        return switching
 
     def update(
         self, first: int, times: Floats, rows: Floats, held: Mask | None, episode: Mask | None
@@ -133,7 +142,7 @@ class Rhythm(Days):
         """By question. A machine cannot do more than stop, so sharing the budget does not raise
         that question's threshold. But it takes months to know that a pause is unusual."""
         cautions = np.full((len(Question), 1), sharing_for(self.settings))
-        cautions[Question.STOPPED] = 1 + _MONTH / (self.same_hours.ranks.days + 10)
+        cautions[Question.STOPPED] = 1 + _STOP_DAYS / (self.same_hours.ranks.days + 10)
         return self._caution() * cautions
 
     def close_hours(self, frame: int) -> list[Turn]:
@@ -189,7 +198,7 @@ class Rhythm(Days):
         flat = np.where(self._steps() > 0, 0, 1e-3 * np.abs(reach[0]) + 1e-9)
         least = np.fmax(3 * self._steps() + flat, 4 * self.reference.lasting_scale)
         self.extremes.set_bounds(
-            self._caution() * sharing_for(self.settings) ** 0.3,
+            self._caution() * sharing_for(self.settings) ** _RANGE_SHARING,
             least,
             ~self.is_context & (not self.learning and self.clock.pace <= _SLOWEST_FOR_RANGE),
         )

@@ -38,25 +38,31 @@ SETS = 2
 PAST_SHIFTS = 96
 """The hours before today whose shifts are kept."""
 
-# Tuned on the design recordings (docs/detection.md). Over w hours, a question's least alarming
-# score is size * (1 + hours / w).
-_SIZES = np.array([0.62, 4.5, 1.0, 2.0, 1.05, 0.82, 2.5])
-_HOURS = np.array([40, 13, 0, 4.5, 10, 28, 8])
+# All the numbers below were tuned on the recordings and machines that docs/detection.md names.
+
+_SIZES = np.array([0.6, 4.5, 1.0, 1.1, 1.0, 0.74, 2.5])
+_HOURS = np.array([40, 13, 0, 9.5, 10, 33, 8])
 LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
+"""By window and question, the least score that can raise an alarm. Short windows need more."""
+
 FEWEST_FRAMES = np.where(WINDOWS < 3, 10, 3)[:, None].repeat(len(Question), axis=1)
 """So that one wild value never fills a window. A brief rise is everyday, so that takes more."""
 FEWEST_FRAMES[:, Question.ALWAYS_UP] = 20
-# These are in units of the reference's scale, and are added to the spread of other days.
-_EXTREME_SPREAD, _MEAN_SPREAD = 0.45, 0.1
-_STEADY_SPREAD, _MOST_STEADY = 0.08, 8.0
-_SHORT_WINDOWS = WINDOWS[:, None] <= 12
-_SWING_SHARE = 0.1
-_STOPPED_SHARES, _STOPPED_HOURS = (0.7, 0.92), 14.5  # of the way to rest; and for how long
-_REST_SPREADS = 10
-_LEAST_FALL = 2  # to the rest level, for STOPPED to be asked
-_NOISE_SHARE = 1 / 25  # of the range within an hour: a shift that small drowns in the frames' noise
-_MOST_SHIFT = 15.0  # so that a stream can learn that it has brief excursions, however large
+
+# A few days show too small a spread, so shares of the reference's scale and swing are added to it.
+_EXTREME_SCALE, _EXTREME_SWING = 0.45, 0.1
+_MEAN_SCALE, _MEAN_SWING = 0.1, 0.04
+
+_RESTING_SCALE = 0.08  # the unit of a floor that has always been at rest
+_RESTING_WINDOWS = WINDOWS[:, None] <= 12
+_STOPPED_SHARES = 0.7, 0.92  # of the way down to rest, between which a stop begins to count
+_STOPPED_HOURS = 14.5  # of a full stop, for a score of 1
+_FALL_SCALES, _FALL_SPREADS = 2, 10  # how far above its rest a machine runs, at least
+
+# Caps, so that a stream can learn that it has brief excursions, however large they are.
+_MOST_RESTING, _MOST_SHIFT = 8.0, 15.0
 MOST_AN_HOUR = 6.0  # standard deviations, so that one wild hour makes no high average
+_MOST_BASE = 3.0
 
 _FEWEST_SAMPLES, _AMPLE_SAMPLES = 9, 24  # three a day; the range of fewer days shows too little
 _BACK = np.arange(WINDOWS[-1])
@@ -97,41 +103,46 @@ def compare(
         excess -= np.maximum(np.stack((explained, -explained), axis=3), 0)
         explained = (moved[:, :, -1, 0, :, None] * reference.slopes).sum(axis=-2)
         shift -= np.clip(shift, np.minimum(explained, 0), np.maximum(explained, 0))
-    scale = reference.scale
+    scale, spreads = reference.scale, spread[:, :, :windows]
     finest = np.maximum(
-        steps / 3, np.where(scale > 0, 1e-300, 1e-3 * np.abs(reference.rest) + 1e-9)
+        steps / 3, np.where(scale > 0, 1e-150, 1e-3 * np.abs(reference.rest) + 1e-9)
     )
-    units = 2 * spread[:, :, :windows] + _EXTREME_SPREAD * scale + _SWING_SHARE * reference.swing
-    scores = excess / np.maximum(units, finest)
-    # A floor that is always at rest, such as no flow at night, shows even a small rise.
-    steady, floors = _STEADY_SPREAD * scale, scores[:, :, :, 0]
-    is_at_rest = (
-        np.abs(bounds[:, :, :, 0] - reference.rest) + spread[:, :, :windows, 0] < steady / 8
-    ) & _SHORT_WINDOWS
-    small = np.minimum(excess[:, :, :, 0] / np.maximum(steady, finest), _MOST_STEADY)
-    np.maximum(floors, small, out=floors, where=is_at_rest)
-    fall = -bounds[:, :, :, 1] - reference.rest
-    share = excess[:, :, :, 1] / np.where(
-        fall > np.maximum(_LEAST_FALL * scale, _REST_SPREADS * reference.rest_spread) + finest,
-        fall,
-        np.nan,
+    units = 2 * spreads + _EXTREME_SCALE * scale + _EXTREME_SWING * reference.swing
+    floor, ceiling = np.moveaxis(excess / np.maximum(units, finest), 3, 0)
+    resting = _left_rest(
+        excess[..., 0, :], bounds[..., 0, :], spreads[..., 0, :], reference, finest
     )
-    nearly, wholly = _STOPPED_SHARES
-    stopped = (
-        np.square(np.clip((share - nearly) / (wholly - nearly), 0, 1))
-        * WINDOWS[:, None]
-        / _STOPPED_HOURS
-    )
-    scores = np.concatenate((scores, stopped[:, :, :, None]), axis=3)
+    stopped = _stopped(excess[..., 1, :], -bounds[..., 1, :], reference, finest)
+    scores = np.stack((np.fmax(floor, resting), ceiling, stopped), axis=3)
     scores *= np.minimum(samples[:, :, :windows, :1] / _AMPLE_SAMPLES, 1)
-    noise = spread[:, :, -1, 0] + _MEAN_SPREAD * scale + _NOISE_SHARE * mean[:, :, -1, 1]
+    noise = spread[:, :, -1, 0] + _MEAN_SCALE * scale + _MEAN_SWING * mean[:, :, -1, 1]
     shifts = np.clip(shift / np.maximum(noise, finest), -_MOST_SHIFT, _MOST_SHIFT)
     return Comparison(scores, extremes[:, 0], bounds, shifts, usual)
 
 
+def _left_rest(
+    rise: Floats, usual: Floats, spread: Floats, reference: Reference, finest: Floats
+) -> Floats:
+    """A floor that has always been at rest, such as no flow at night, shows even a small rise."""
+    unit = _RESTING_SCALE * reference.scale
+    rested = (np.abs(usual - reference.rest) + spread < unit / 8) & _RESTING_WINDOWS
+    return np.where(rested, np.minimum(rise / np.maximum(unit, finest), _MOST_RESTING), np.nan)
+
+
+def _stopped(fall: Floats, usual: Floats, reference: Reference, finest: Floats) -> Floats:
+    """A stop is measured by the share of the way down to rest, since it can go no further."""
+    way = usual - reference.rest
+    least = np.maximum(_FALL_SCALES * reference.scale, _FALL_SPREADS * reference.rest_spread)
+    share = fall / np.where(way > least + finest, way, np.nan)
+    nearly, wholly = _STOPPED_SHARES
+    weight = np.square(np.clip((share - nearly) / (wholly - nearly), 0, 1))
+    stopped: Floats = weight * WINDOWS[:, None] / _STOPPED_HOURS
+    return stopped
+
+
 def smallest_shift(deviations: Floats, reference: Reference, thresholds: Floats) -> Floats:
     """About how far each channel must move for a day, to be told."""
-    noise = deviations + _MEAN_SPREAD * reference.scale + _NOISE_SHARE * reference.swing
+    noise = deviations + _MEAN_SCALE * reference.scale + _MEAN_SWING * reference.swing
     smallest: Floats = noise * LEAST[-2, Question.MOSTLY_UP] * thresholds[0, Question.MOSTLY_UP]
     return smallest
 
@@ -181,12 +192,15 @@ def _across_days(others: Floats, sets: Mask) -> list[Floats]:
 def lasting_shifts(shifts: Floats, rows: Ints) -> Floats:
     """The scores of the last four questions, from each hour's shift.
 
-    They count from where the shifts stood one to four days ago: a season that is under way is no news.
+    They count from where the shifts stood one to four days ago: a season under way is no news.
     """
     rows = rows + PAST_SHIFTS - TODAY
     back = shifts.take(rows[:, None] - _BACK, axis=0).astype(float).swapaxes(1, 2)
     before = shifts.take(rows[:, None] - np.arange(24, PAST_SHIFTS + 1), axis=0).astype(float)
-    base = np.clip(np.nan_to_num(before), -3, 3).cumsum(axis=1)[:, -1, :, None] / before.shape[1]
+    base = (
+        np.clip(np.nan_to_num(before), -_MOST_BASE, _MOST_BASE).cumsum(axis=1)[:, -1, :, None]
+        / before.shape[1]
+    )
     ends = WINDOWS - 1
     lowest = np.minimum.accumulate(back, axis=2)[:, :, ends]
     highest = np.maximum.accumulate(back, axis=2)[:, :, ends]

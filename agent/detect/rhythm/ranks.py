@@ -14,12 +14,12 @@ from agent.detect.arrays import Floats, Mask
 from agent.detect.settings import DEFAULT_TOLERANCE, Settings
 
 RANK = 3
-# These were tuned on the design recordings (docs/detection.md).
-_MARGIN = 1.2
+# These were tuned on the recordings that docs/detection.md names.
+_MARGIN = 1.1
 _FADING = 1 - 1 / 730  # a day
-_EARLY_DAYS = 10, 5  # with no earlier days, the least score is (10 + 5) / 10 times its last value
+_EARLY_DAYS = 10, 5  # after n days, the least score is 1 + 5 / (n + 10) times its last value
 _A_CHANNEL = 1.4  # added to the least score for each factor of e in the number of channels
-# A score counts for at most twice its threshold, and no threshold grows beyond five times the
+# A score counts for at most twice its threshold, and no threshold grows beyond five times its
 # least. So a gross fault is told however often it has happened.
 _MOST_COUNTED, _MOST_GROWTH = 2.0, 5.0
 _TUNED_BUDGET_DAYS = 1e6 / 24  # the default budget, on hourly frames
@@ -49,7 +49,7 @@ class DayRanks:
         self.today = np.maximum(self.today, highest.astype(np.float32))
 
     def end_day(self, caution: float | Floats, in_alarm: Mask) -> None:
-        """An alarm is one score however long it stands, so its channels' scores wait for its end."""
+        """An alarm is one score however long it stands, so its channels' scores wait till then."""
         today = np.minimum(self.today, _MOST_COUNTED * self.thresholds(caution)) * ~in_alarm
         ranked = np.sort(np.concatenate((self.highest, today[None])), axis=0)
         self.highest = (ranked[1:] * _FADING).astype(np.float32)

@@ -9,6 +9,7 @@ from agent.detect.rhythm.hours import HIGH, LOW, MEAN
 DAYS = 28
 _MISSING = 2**16 - 1
 _REST_SHARE = 0.1
+_SWITCH = 3  # times the usual range within an hour
 _SCALE_MEMORY = 730  # days: both seasons, twice
 
 
@@ -29,6 +30,7 @@ class Reference:
         "scale",
         "slopes",
         "swing",
+        "switches",
     )
 
     def __init__(self, channels: int) -> None:
@@ -45,6 +47,8 @@ class Reference:
         """How far the hours' means stray from their median: lately, or over the years if more."""
         self.swing: Floats = np.zeros(channels)
         """The mean range within an hour."""
+        self.switches: Mask = np.zeros((24, channels), dtype=bool)
+        """The hours in or next to which a channel often moves far more than in most."""
         self.lasting_scale: Floats = np.zeros(channels)
         self.slopes: Floats = np.zeros((0, channels))
         """How each channel moves with each context channel."""
@@ -80,6 +84,10 @@ class Reference:
         self.lasting_scale += (scale - self.lasting_scale) / min(self.days, _SCALE_MEMORY)
         self.scale = np.maximum(scale, self.lasting_scale)
         self.swing = np.nansum(hours[:, HIGH] - hours[:, LOW], axis=0) / np.maximum(known, 1)
+        ranges = hours[:, HIGH] - hours[:, LOW]
+        by_hour = column_quantiles(ranges.reshape(DAYS, -1), 0.7).reshape(24, -1)
+        is_wide = by_hour > _SWITCH * column_quantiles(ranges, 0.5)
+        self.switches = is_wide | np.roll(is_wide, 1, axis=0) | np.roll(is_wide, -1, axis=0)
         explaining = is_context & (scale > 0)
         if explaining.any() and self.days % 2:
             self._fit_slopes(means, is_context, explaining)

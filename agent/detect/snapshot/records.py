@@ -87,7 +87,7 @@ RECORDS: dict[str, tuple[str, str]] = {
     "day_ranks": ("rhythm.ranks.DayRanks", "days highest today"),
     "reference": (
         "rhythm.reference.Reference",
-        "codes days lasting_scale ranges rest rest_spread scale slopes swing",
+        "codes days lasting_scale ranges rest rest_spread scale slopes swing switches",
     ),
     "same_hours": ("rhythm.same_hours.SameHours", "ended level ranks shifts standing"),
     "standing": ("rhythm.same_hours.Standing", "calm halfway level needed"),

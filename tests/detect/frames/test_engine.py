@@ -332,7 +332,7 @@ def test_a_week_of_learning_fits_and_remembers_a_rare_state(rng):
     detector.update_many(rows[: week - 1])
     buffer = detector._layers.modes.calibrations[0.0].buffer
     assert buffer.rows.nbytes < 40_000
-    days = np.bincount(buffer.sample().positions // 86400)
+    days = np.bincount((buffer.sample().positions // 86400).astype(np.intp))
     assert 0.6 * days.mean() < days.min() <= days.max() < 1.4 * days.mean()
     [event] = detector.update_many(rows[week - 1 :])
     assert (event.channels, len(rows) - event.frame > 150) == (("c2",), True)
