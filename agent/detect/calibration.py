@@ -15,7 +15,8 @@ class Calibration:
 
     def __init__(self, channels: int, expected: int | None, *, late: bool) -> None:
         self.buffer: CalibrationBuffer | None = CalibrationBuffer(channels, expected)
-        self.repeats = Repeats(channels)
+        self.repeats: Repeats | None = Repeats(channels)
+        """Until the engine takes it over. A snapshot would make two of one that both held."""
         self.engine: Engine | None = None
         self.late = late
         """Whether the mode first came after the learning period."""
@@ -27,7 +28,7 @@ class Calibration:
     def update(self, block: Block) -> list[Event]:
         if self.engine is not None:
             return self.engine.update(block)
-        assert self.buffer is not None
+        assert self.buffer is not None and self.repeats is not None
         rows, held = block.rows, block.held
         if held is not None:
             # A frame that only repeats held values would take the room of one that tells something.
@@ -38,11 +39,12 @@ class Calibration:
         return []
 
     def finish(self, settings: Settings) -> None:
-        if self.buffer is not None:
-            sample, self.buffer = self.buffer.sample(), None
+        if self.buffer is not None and self.repeats is not None:
+            sample, repeats = self.buffer.sample(), self.repeats
+            self.buffer = self.repeats = None
             if settings.method == "paper":
                 from agent.detect.paper.engine import PaperEngine  # few need its memory
 
                 self.engine = PaperEngine(sample, settings)
             else:
-                self.engine = FrameEngine(sample, self.repeats, settings)
+                self.engine = FrameEngine(sample, repeats, settings)
