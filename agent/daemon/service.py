@@ -8,14 +8,14 @@ from contextlib import ExitStack
 
 from agent.alarms.describe import span
 from agent.alarms.wire import Message
-from agent.config.load import ConfigError
 from agent.config.model import Config
 from agent.daemon.clock import Clock
 from agent.daemon.command_queue import CommandQueue
-from agent.daemon.control import ControlServer
+from agent.daemon.control_keeper import ControlKeeper
 from agent.daemon.event_log import EventLog
 from agent.daemon.heap import Trimmer
 from agent.daemon.pipeline import Pipeline
+from agent.daemon.reload import reload
 from agent.daemon.running_sources import RunningSources
 from agent.daemon.sd_notify import Notifier
 from agent.daemon.signals import Signals
@@ -36,6 +36,7 @@ GATHER_SECONDS = 0.025
 GATHER_MESSAGES = 150
 _WRITE_POLL_SECONDS = 0.01
 _DRAIN_SECONDS = 5.0
+_FEED_SECONDS = 0.02  # of one pass: the longest that an alarm waits for other streams
 
 
 class Service:
@@ -57,7 +58,6 @@ class Service:
         self._sources = RunningSources(self._inbox)
         self._commands = CommandQueue(self._inbox.wake)
         self._trimmer = Trimmer()
-        self._control: ControlServer | None = None
         self._next_sweep = 0.0
         self._is_behind = False
         signals.wake = self._inbox.wake
@@ -96,12 +96,15 @@ class Service:
         undo.callback(self._pipeline.close)
         undo.callback(self._sources.stop_changed, None)
         self._sources.start_missing(config)
-        undo.callback(self._close_control)
-        self._open_control()
+        troubles = self._reporter.loop_status.troubles
+        self._control = ControlKeeper(config.agent.state_dir, self._commands.submit, troubles)
+        undo.callback(self._control.close)
+        self._control.open()
 
     def _turn(self) -> None:
         clock = self._clock
         patience = _WRITE_POLL_SECONDS if self._pipeline.is_writing else 1.0
+        patience = 0.0 if self._pipeline.backlog.values else patience
         deadline = min(self._pipeline.router.next_deadline(), self._next_sweep)
         deadline = min(deadline, self._pipeline.delays.deadline)
         self._inbox.wait(min(deadline - time.monotonic(), patience, self._notifier.watchdog_every))
@@ -136,19 +139,19 @@ class Service:
 
     def _take(self) -> int:
         batch = self._inbox.drain()
-        self._is_behind = self._inbox.backlog > 0
         if step_ms := self._clock.read():
             way = "forward" if step_ms > 0 else "back"
             log.warning("the clock was set %s by %s", way, span(abs(step_ms) / 1000))
             self._reporter.loop_status.started_ms += step_ms
             self._pipeline.clock_stepped(step_ms)
-        self._pipeline.take(batch)
+        self._pipeline.take(batch, _FEED_SECONDS)
+        self._is_behind = bool(self._inbox.backlog or self._pipeline.backlog.values)
         return sum(len(share.messages) for share in batch)
 
     def _drain(self) -> None:
         """Handle what is queued, as far as a source that goes on sending allows."""
         deadline = time.monotonic() + _DRAIN_SECONDS
-        while self._take() and self._is_behind and self._clock.now < deadline:
+        while self._take() and self._inbox.backlog and self._clock.now < deadline:
             self._pipeline.settle()
 
     def _sweep(self) -> None:
@@ -159,27 +162,13 @@ class Service:
         self._event_log.sweep(self._pipeline.registry.points(), link_is_clear=is_clear)
         self._reporter.sweep()
         self._each_second()
-        if self._control is None:
-            self._open_control()
+        self._control.open()
 
     def _reload(self) -> None:
         self._notifier.reloading()
         troubles = self._reporter.loop_status.troubles
         try:
-            config = self._reread()
-            mistakes = _fixed_at_start(self._config, config)
-        except ConfigError as error:
-            mistakes = str(error).splitlines()
-        try:
-            if mistakes:
-                log.error("reload refused; the old configuration keeps running")
-                for mistake in mistakes:
-                    log.error("%s", mistake)
-                troubles["reload"] = "reload refused: " + " ".join(map(str.strip, mistakes))
-            else:
-                self._apply(config)
-                troubles.pop("reload", None)
-                log.info("reloaded")
+            reload(self._config, self._reread, self._apply, troubles)
             self._reporter.publish(self._publisher)
         finally:
             self._notifier.ready()
@@ -214,27 +203,3 @@ class Service:
         self._reporter.loop_status.commands_dropped = self._commands.dropped
         config = self._config if in_full else None
         return self._reporter.report(self._publisher.health(), config, only)
-
-    def _close_control(self) -> None:
-        if self._control is not None:
-            self._control.close()
-
-    def _open_control(self) -> None:
-        """On a full disk even a socket may find no room. Alarms matter more, so go on."""
-        troubles = self._reporter.loop_status.troubles
-        try:
-            self._control = ControlServer(self._config.agent.state_dir, self._commands.submit)
-        except OSError as error:
-            trouble = f"cannot open the control socket: {error.strerror}"
-            if troubles.get("control") != trouble:
-                log.error("%s", trouble)
-            troubles["control"] = trouble
-        else:
-            troubles.pop("control", None)
-
-
-def _fixed_at_start(old: Config, new: Config) -> list[str]:
-    keys = [
-        key for key in ("id", "state_dir") if getattr(old.agent, key) != getattr(new.agent, key)
-    ]
-    return [f"agent.{key}: a change takes a restart, not a reload" for key in keys]

@@ -57,7 +57,8 @@ def brief(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus, now_ms: i
         "t": now_ms,
         "started": loop_status.started_ms,
         **summary(pipeline, uplink, loop_status),
-        "frames": sum(stat.frames for stat in stats),
+        "frames": sum(stat.frames for stat in stats)
+        - sum(map(pipeline.backlog.frames_of, pipeline.registry.watches)),
         "rejected": sum(stat.rejected for stat in stats) + sum(link.rejected for link in links),
         "dropped": sum(loop_status.dropped.values()),
         "pending": uplink.pending,
@@ -72,7 +73,7 @@ def _point_status(pipeline: Pipeline, loop_status: LoopStatus, name: str, now_ms
         return watch.state_map(now_ms) | {
             "source": watch.config.source,
             "learns": isinstance(watch, Watch),
-            "frames": stats.frames,
+            "frames": stats.frames - pipeline.backlog.frames_of(name),
             "rate": stats.rate,
             "last_frame": stats.last_frame_ms,
             "rejected": stats.rejected,
@@ -158,7 +159,7 @@ def _problems(pipeline: Pipeline, uplink: Health, loop_status: LoopStatus) -> li
     for name, link in pipeline.router.links().items():
         if not link.up and pipeline.registry.links[name].life.state != "shelved":
             problems.append(f"{name}: {link.reason or 'not connected yet'}")
-    problems += [f"{name}: {fault}" for name, (_, fault) in pipeline.faults.items()]
+    problems += [f"{name}: {fault}" for name, (_, fault) in pipeline.feeder.faults.items()]
     unused = pipeline.registry.history.problems
     if unused:
         waiting = {w.config.name for w in pipeline.registry.watches.values() if w.life.learning}
