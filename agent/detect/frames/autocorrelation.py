@@ -33,11 +33,32 @@ def sustained(scores: Floats) -> Floats:
     It leaves out the three highest, so that neither a glitch nor its echo counts.
     """
     count = len(scores) - SUSTAINED + 1
-    rows = _WINDOWS[:count] if count <= len(_WINDOWS) else np.arange(count)[:, None] + _WINDOWS[0]
-    windows = scores.take(rows, axis=0)
-    windows.sort(axis=1)
-    level: Floats = (windows[:, 1] + windows[:, 2] + windows[:, 3] + windows[:, 4]) / 4
+    if count <= len(_WINDOWS):
+        windows = scores.take(_WINDOWS[:count], axis=0)
+        windows.sort(axis=1)
+        _, second, third, fourth, fifth = windows.swapaxes(0, 1)[:5]
+    else:
+        second, third, fourth, fifth = _second_to_fifth(scores)
+    level: Floats = (second + third + fourth + fifth) / 4
     return level
+
+
+def _second_to_fifth(scores: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Of each eight rows in order of size. For many rows, this merging network beats sorting."""
+    low, high = _ordered(scores[:-1], scores[1:])
+    (first, inner_low), (inner_high, last) = (
+        _ordered(low[:-2], low[2:]),
+        _ordered(high[:-2], high[2:]),
+    )
+    fours = first, *_ordered(inner_low, inner_high), last
+    # Set against the next four in reverse, the smaller of each pair are the lowest of the eight.
+    lows, highs = zip(*(_ordered(fours[k][:-4], fours[3 - k][4:]) for k in range(4)), strict=True)
+    (a, c), (b, d) = _ordered(lows[0], lows[2]), _ordered(lows[1], lows[3])
+    return np.maximum(a, b), *_ordered(c, d), np.minimum.reduce(highs)
+
+
+def _ordered(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    return np.minimum(first, second), np.maximum(first, second)
 
 
 class SeriesStats:

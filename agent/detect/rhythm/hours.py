@@ -50,7 +50,7 @@ class Hours:
         first, hour = self.row, self.row - TODAY
         ends = np.arange(hour + 1, int(seconds[-1] // HOUR) + 1) * float(HOUR)
         closers = np.searchsorted(seconds, ends)
-        starts = np.append(self.last_second, seconds)
+        starts = np.concatenate(((self.last_second,), seconds))
         held = np.concatenate((self.last[None], values[:-1]))
         self.last, self.last_second = values[-1].copy(), float(seconds[-1])
         if len(ends):
@@ -70,23 +70,25 @@ class Hours:
 
     def _sums(self, starts: Floats, held: Floats, cuts: Ints) -> Floats:
         """The sums of the open hour and of those that begin at `cuts`, added in order of time."""
-        lengths = (starts[1:] - starts[:-1])[:, None]
-        counts = np.isfinite(held[:, MEAN]) & (lengths > 0)
-        pieces = np.empty((len(held) + 2, 4, held.shape[2]))
-        pieces[0], pieces[-1] = self.open, _empty_sums(held.shape[2])
-        pieces[1:-1, 0] = lengths * counts
-        pieces[1:-1, 1] = np.where(counts, held[:, MEAN] * lengths, 0)
-        pieces[1:-1, 2:] = np.where(counts[:, None], held[:, LOW:], np.nan)
-        firsts = np.append(0, cuts + 1)
-        sums = np.zeros((len(firsts), *pieces.shape[1:]))
-        width = sums[0, :2].size
-        hours = np.bincount(firsts[1:], minlength=len(pieces)).cumsum()
+        lengths = starts[1:] - starts[:-1]
+        # Time runs along the last axis, where numpy is quick.
+        held = np.ascontiguousarray(held.transpose(1, 2, 0))
+        counts = np.isfinite(held[MEAN]) & (lengths > 0)
+        pieces = np.empty((4, len(counts), len(lengths) + 2))
+        pieces[..., 0], pieces[..., -1] = self.open, _empty_sums(len(counts))
+        pieces[0, :, 1:-1] = lengths * counts
+        pieces[1, :, 1:-1] = np.where(counts, held[MEAN] * lengths, 0)
+        pieces[2:, :, 1:-1] = np.where(counts, held[LOW:], np.nan)
+        firsts = np.concatenate(((0,), cuts + 1))
+        sums = np.empty((4, len(counts), len(firsts)))
+        hours = np.bincount(firsts[1:], minlength=pieces.shape[2]).cumsum()
         # bincount adds one by one, so the grouping of frames changes no bit of the result.
-        places = (hours[:, None] * width + np.arange(width)).ravel()
-        sums[:, :2] = np.bincount(places, pieces[:, :2].ravel()).reshape(len(firsts), 2, -1)
-        sums[:, 2] = np.fmin.reduceat(pieces[:, 2], firsts)
-        sums[:, 3] = np.fmax.reduceat(pieces[:, 3], firsts)
-        return sums
+        places = (np.arange(0, sums[:2].size, len(firsts))[:, None] + hours).ravel()
+        sums[:2] = np.bincount(places, pieces[:2].ravel()).reshape(2, len(counts), -1)
+        sums[2] = np.fmin.reduceat(pieces[2], firsts, axis=1)
+        sums[3] = np.fmax.reduceat(pieces[3], firsts, axis=1)
+        # Which of 0 and -0 is the lower depends on the grouping, and adding 0 makes them one.
+        return sums.transpose(2, 0, 1) + 0.0
 
     def _close(self, first: int, sums: Floats) -> None:
         seconds = sums[:, 0]
