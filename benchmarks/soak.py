@@ -12,7 +12,8 @@ import time
 from pathlib import Path
 
 from benchmarks.speed import traffic
-from benchmarks.speed.processes import mqtt_config, scratch, stream_table
+from benchmarks.speed.processes import mqtt_config, scratch
+from benchmarks.speed.traffic import stream_table
 from firmware_bridge.simulator import CHANNELS
 from tests.support.broker import Mosquitto
 from tests.support.daemon import Daemon, Plant, PtyDevice

@@ -9,6 +9,7 @@ the kernel's count of what the process sent to storage, under /var/tmp.
 import logging
 import sys
 import time
+from itertools import repeat
 from pathlib import Path
 
 from agent.config.load import parse
@@ -18,16 +19,19 @@ from agent.daemon.pipeline import Pipeline
 from agent.outbox.outbox import Outbox
 from agent.streams.messages import Delivery, LinkChange
 from agent.uplink.publisher import Publisher
-from benchmarks.speed import traffic
-from benchmarks.speed.processes import scratch, stream_table
+from benchmarks.speed import prepared, traffic
+from benchmarks.speed.processes import scratch
+from benchmarks.speed.traffic import stream_table
 
 LIMIT_BYTES = 10_000_000
 DAY = 86_400
 NAMES = [f"pump{number}" for number in range(10)]
 CASES = {
-    "first day, learn = 1000": ("1000", slice(0)),
-    "first day, one fault on every stream": ("1000", slice(40_000, 40_600)),
-    'learning all day, learn = "7d"': ('"7d"', slice(0)),
+    "first day, learn = 1000": ("1000", slice(0), False),
+    "first day, one fault on every stream": ("1000", slice(40_000, 40_600), False),
+    'learning all day, learn = "7d"': ('"7d"', slice(0), False),
+    "after a year": ("1000", slice(0), True),
+    "after a year, one fault on every stream": ("1000", slice(40_000, 40_600), True),
 }
 
 
@@ -76,10 +80,13 @@ def run_day(config, faulty):
 def main():
     logging.disable(logging.WARNING)
     totals = []
-    for title, (learn, faulty) in CASES.items():
+    for title, (learn, faulty, is_aged) in CASES.items():
         with scratch() as folder:
+            config = make_config(folder, learn)
+            if is_aged:
+                prepared.write_checkpoints(config, repeat(prepared.aged(time.time())))
             before = written()
-            events = run_day(make_config(folder, learn), faulty)
+            events = run_day(config, faulty)
             totals.append(written() - before)
         print(f"{title}: {totals[-1]:,} bytes, {events} events (target: at most {LIMIT_BYTES:,})")
     if not all(totals):

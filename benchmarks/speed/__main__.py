@@ -4,6 +4,7 @@ Run it on a quiet machine: the daemon, the floor, mosquitto and the publisher sh
 """
 
 import argparse
+import compileall
 import os
 import platform
 import re
@@ -14,7 +15,8 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.speed import library_rows, mqtt_rows, replay_rows, serial_rows
+from benchmarks.checkout import CHECKOUT
+from benchmarks.speed import latency_rows, library_rows, mqtt_rows, replay_rows, serial_rows
 from benchmarks.speed.results import HEADING, Result
 
 ROWS = {
@@ -24,9 +26,12 @@ ROWS = {
     "window": library_rows.window,
     "age": library_rows.age,
     "serial": serial_rows.serial,
-    "latency": mqtt_rows.latency,
+    "latency": latency_rows.latency,
+    "rush": latency_rows.rush,
+    "crowd": mqtt_rows.crowd,
     "idle": mqtt_rows.idle,
     "replay": replay_rows.replay,
+    "release": replay_rows.against_release,
 }
 
 
@@ -48,6 +53,8 @@ def main():
     args = parser.parse_args()
     if unknown := [row for row in args.rows if row not in ROWS]:
         parser.error(f"there is no row {unknown[0]!r}; the rows are {', '.join(ROWS)}")
+    # As an install does, and as the floor's libraries are: compiling costs time and memory.
+    compileall.compile_dir(CHECKOUT / "agent", quiet=1)
     print(hardware())
     print("A QUICK RUN: too short for its figures to be quoted.\n" * args.quick)
     print(HEADING.line())

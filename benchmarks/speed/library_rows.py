@@ -1,9 +1,10 @@
-"""The detector alone, on healthy noise, beside other libraries.
+"""The detector alone, on healthy noise at 1 Hz, beside other libraries.
 
 Contestants take turns, and each keeps its best round, so that a busy moment favours none.
 """
 
 import time
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from benchmarks.speed.results import compared
 
 _ROUNDS = 7
 _BLOCK = 10_000
+_AGE = 30 * 86_400  # seconds; by then every kind of watching is on duty
+_NOW = 1_800_000_000.0
 
 
 def _noise(count, seed):
@@ -21,7 +24,11 @@ def _noise(count, seed):
 def _aged(frames, **settings):
     detector = Detector(["x"], **settings)
     for start in range(0, frames, 100_000):
-        detector.update_many(_noise(min(100_000, frames - start), seed=start + 1))
+        numbers = np.arange(start, min(start + 100_000, frames))
+        times = _NOW - _AGE * (1 - numbers / frames)
+        detector.update_many(_noise(len(numbers), seed=start + 1), times=times)
+    if any(detector.duty().values()):
+        raise RuntimeError("not every kind of watching is on duty")
     return detector
 
 
@@ -47,8 +54,19 @@ def _one_by_one(step):
 
 def _in_blocks(detector):
     """Each round starts from the same state."""
+    state, times = detector.snapshot(), _NOW + np.arange(_BLOCK)
+    return _noise(_BLOCK, 0), lambda: partial(Detector.restore(state).update_many, times=times)
+
+
+def _frame_by_frame(detector, rows):
     state = detector.snapshot()
-    return _noise(_BLOCK, 0), lambda: Detector.restore(state).update_many
+
+    def run(update, frames):
+        for row, second in frames:
+            update(row, time=second)
+
+    frames = [(row, _NOW + number) for number, row in enumerate(rows.tolist())]
+    return frames, lambda: partial(run, Detector.restore(state).update)
 
 
 def library(scale):
@@ -66,8 +84,8 @@ def library(scale):
     p_values = np.random.default_rng(0).uniform(size=len(rows) // 4).tolist()
     micros = _best_micros(
         {
-            "many": _in_blocks(_aged(2000)),
-            "one": (rows.tolist(), lambda: _one_by_one(_aged(2000).update)),
+            "many": _in_blocks(_aged(10_000)),
+            "one": _frame_by_frame(_aged(10_000), rows),
             "online-cp": (p_values, lambda: _one_by_one(PluginMartingale(BetaMoments).update)),
             "FOCuS": (values, focus),
             "ADWIN": (values, lambda: _one_by_one(ADWIN().update)),

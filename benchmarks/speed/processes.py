@@ -4,11 +4,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import repeat
 from pathlib import Path
 
-from firmware_bridge.simulator import CHANNELS
+from agent.config.load import load
+from benchmarks.speed import prepared, traffic
 from tests.support.daemon import Daemon
+
+_WARM_BATCH = 10_000
 
 
 def cpu_seconds(pid):
@@ -62,17 +66,10 @@ class Floor:
         return int(self.process.stdout.readline())
 
 
-def stream_table(name, source, more=""):
-    """Default settings, but for stale_after: warming up has pauses that are no silence."""
-    channels = ", ".join(f'"{channel}"' for channel in CHANNELS)
-    return (
-        f'[stream.{name}]\nsource = "{source}"\nchannels = [{channels}]\n'
-        f'stale_after = "1h"\n{more}\n'
-    )
-
-
 def mqtt_config(broker, streams):
-    tables = (stream_table(f"s{n}", "local", f'topic = "plant/{n}"') for n in range(streams))
+    tables = (
+        traffic.stream_table(f"s{n}", "local", f'topic = "plant/{n}"') for n in range(streams)
+    )
     return f'[source.local]\ntype = "mqtt"\nbroker = "{broker.url}"\n' + "".join(tables)
 
 
@@ -82,11 +79,60 @@ def scratch():
 
 
 @contextmanager
-def running(broker, config):
-    with scratch() as folder, Daemon(folder, config, broker.port) as daemon:
-        daemon.wait_links()
+def unstarted(broker, config, snapshots=None, environment=None):
+    """A daemon whose streams have these snapshots, or else have run for a year."""
+    with (
+        scratch() as folder,
+        closing(Daemon(folder, config, broker.port, environment=environment)) as daemon,
+    ):
+        snapshots = snapshots or repeat(prepared.aged(time.time()))
+        prepared.write_checkpoints(load(daemon.config), snapshots)
         yield daemon
 
 
+def start(daemon):
+    """The seconds until it is ready."""
+    started = time.monotonic()
+    daemon.start(wait=False)
+    while "READY=1" not in daemon.notices:
+        if daemon.process.poll() is not None:
+            raise RuntimeError(daemon.log()[-2000:])
+        time.sleep(0.002)
+    return time.monotonic() - started
+
+
+def wait_links(daemon):
+    """Unlike `Daemon.wait_links`, it does not ask after each of thousands of streams."""
+    daemon.wait(lambda: not brief_status(daemon)["problems"], "all links")
+
+
+@contextmanager
+def running(broker, config, snapshots=None, environment=None):
+    with unstarted(broker, config, snapshots, environment) as daemon:
+        start(daemon)
+        wait_links(daemon)
+        yield daemon
+
+
+def brief_status(daemon):
+    return daemon.command("status", "s0")["status"]
+
+
 def frames_taken(daemon):
-    return daemon.status()["frames"]
+    time.sleep(0.1)  # a status counts every stream, so asking without pause would slow the daemon
+    return brief_status(daemon)["frames"]
+
+
+def warm_up(daemon, wire, streams, frames):
+    """A frame for each stream in turn. Returns the rows: stream n has had those from row n."""
+    rows = traffic.healthy_rows(frames + streams, seed=1)
+    packets = traffic.in_turns(rows[n : n + frames] for n in range(streams))
+    for first in range(0, len(packets), _WARM_BATCH):
+        wire.sendall(b"".join(packets[first : first + _WARM_BATCH]))
+        sent = min(first + _WARM_BATCH, len(packets))
+        daemon.wait(
+            lambda sent=sent: frames_taken(daemon) >= sent,
+            lambda: f"the warm-up to be read, after {frames_taken(daemon)} frames",
+        )
+    settle(daemon.process.pid)
+    return rows

@@ -1,5 +1,6 @@
 """`driftbell replay` on CSV files of a time and four channels."""
 
+import compileall
 import os
 import subprocess
 import time
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.checkout import CHECKOUT
 from benchmarks.speed import traffic
 from benchmarks.speed.processes import memory_kib, scratch
 from benchmarks.speed.results import compared
@@ -15,6 +17,7 @@ from firmware_bridge.simulator import CHANNELS
 from tests.support.daemon import DRIFTBELL
 
 _POOL = 100_000
+_RELEASE = "38b0552"  # the commit of release 0.1.0
 
 
 def replay(scale):
@@ -30,12 +33,32 @@ def replay(scale):
     yield compared("  peak memory", long_mib, "MiB", name, short_mib, most=1.1)
 
 
-def _measure(rows):
+def against_release(scale):
+    """The rows span 23 days, so the hours are compared for most of them."""
+    rows = round(2_000_000 * scale)
+    with scratch() as release, ThreadPoolExecutor(1) as pool:
+        archive = subprocess.run(
+            ["git", "archive", _RELEASE, "agent"], cwd=CHECKOUT, capture_output=True
+        )
+        if archive.returncode:
+            raise RuntimeError("release 0.1.0 is not in this checkout's history")
+        subprocess.run(["tar", "x", "-C", release], input=archive.stdout, check=True)
+        compileall.compile_dir(release, quiet=1)
+        old_run, runs = pool.submit(_measure, rows, release), [_measure(rows)]
+        while not old_run.done():
+            runs.append(_measure(rows))
+    ours, theirs = np.mean(runs, axis=0)[0], old_run.result()[0]
+    yield compared(
+        f"replay, CPU a row of {rows:,}", ours, "us", "release 0.1.0", theirs, most=1 / 3
+    )
+
+
+def _measure(rows, source=CHECKOUT):
     with scratch() as folder:
         path, output = Path(folder, "rows.csv"), Path(folder, "output")
         _write(path, rows)
         with output.open("w") as file:
-            process = subprocess.Popen([*DRIFTBELL, "replay", path], stdout=file)
+            process = subprocess.Popen([*DRIFTBELL, "replay", path], stdout=file, cwd=source)
         # Not ru_maxrss, which starts at the size of the process that forked it.
         peak_kib = 0
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:

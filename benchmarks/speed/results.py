@@ -25,7 +25,7 @@ HEADING = Result("measure", "driftbell", "reference", "ratio", "target")
 def compared(measure, ours, unit, name, theirs, *, most=None, least=None):
     """The ratio is ours over theirs, and the target is on the ratio."""
     ratio = ours / theirs
-    target = " to ".join(f"{bound:g}" for bound in (least, most) if bound is not None)
+    target = " to ".join(f"{bound:.3g}" for bound in (least, most) if bound is not None)
     if target and None in (least, most):
         target = f"at {'most' if least is None else 'least'} {target}"
     met = (least or 0) <= ratio <= (most or ratio) if target else None

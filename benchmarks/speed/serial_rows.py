@@ -5,7 +5,7 @@ import tty
 from contextlib import ExitStack, suppress
 
 from benchmarks.speed import traffic
-from benchmarks.speed.processes import cpu_during, frames_taken, running, settle, stream_table
+from benchmarks.speed.processes import cpu_during, frames_taken, running, settle
 from benchmarks.speed.results import limited
 from firmware_bridge.simulator import Reading, on_the_wire
 from tests.support.broker import Mosquitto
@@ -38,7 +38,7 @@ def _measure(form, seconds):
         os.set_blocking(device, False)
         source = f'[source.line]\ntype = "serial"\nport = "{os.ttyname(port)}"\nformat = "{form}"\n'
         broker = stack.enter_context(Mosquitto())
-        daemon = stack.enter_context(running(broker, source + stream_table("s0", "line")))
+        daemon = stack.enter_context(running(broker, source + traffic.stream_table("s0", "line")))
         _transmit(device, b"".join(frames[:_WARM_FRAMES]))
         settle(daemon.process.pid)
         before = frames_taken(daemon)

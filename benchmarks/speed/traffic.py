@@ -20,6 +20,15 @@ def healthy_rows(count, seed=0):
     return np.round([75, 42, 1400, 3] + smooth * [0.8, 0.4, 25, 0.5], 2)
 
 
+def stream_table(name, source, more=""):
+    """Default settings, but for stale_after: warming up has pauses that are no silence."""
+    channels = ", ".join(f'"{channel}"' for channel in CHANNELS)
+    return (
+        f'[stream.{name}]\nsource = "{source}"\nchannels = [{channels}]\n'
+        f'stale_after = "1h"\n{more}\n'
+    )
+
+
 def payloads(rows):
     maps = (dict(zip(CHANNELS, row, strict=True)) for row in rows.tolist())
     return [json.dumps(fields, separators=(",", ":")).encode() for fields in maps]
@@ -31,6 +40,12 @@ def packet(stream, payload):
     length = 2 + len(topic) + len(payload)
     assert length < 128
     return bytes([0x30, length, 0, len(topic)]) + topic + payload
+
+
+def in_turns(rows_of_streams):
+    """The packets of every stream's first frame, then of every stream's second, and so on."""
+    frames = zip(*map(payloads, rows_of_streams), strict=True)
+    return [packet(stream, payload) for frame in frames for stream, payload in enumerate(frame)]
 
 
 def connect(broker):
