@@ -258,7 +258,7 @@ class Cycle:
 
 def levels_of(stats: Floats, samples: Floats) -> tuple[float, float] | None:
     """A channel's off and on level, from some hours' mean, low and high, if it has just two."""
-    stats, samples = stats[np.isfinite(stats[:, 0])], samples[np.isfinite(samples)]
+    stats, samples = stats[np.isfinite(stats[:, 0])], samples[np.isfinite(samples)].astype(float)
     if len(stats) < 12:
         return None
     mean, off = float(stats[:, 0].mean()), quantile(stats[:, 1], 0.1)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from agent.detect.arrays import Floats, Mask, first_true
+from agent.detect.conformal.scaling import LARGEST
 from agent.detect.rhythm.clock import HOUR
 from agent.detect.rhythm.departure import Departure, Turn
 from agent.detect.rhythm.hours import SIGNS
@@ -120,7 +121,7 @@ class Extremes:
 
     def set_bounds(self, caution: float, least_width: Floats, watched: Mask) -> None:
         self.reach = np.fmax(np.fmax.reduce(self.weeks), self.kept)
-        self.width = np.maximum(self.reach.sum(axis=0), least_width)
+        self.width = np.maximum(self.reach.sum(axis=0), np.maximum(least_width, 1 / LARGEST))
         bounds = self.reach + self.ranks.thresholds(caution) * _LEAST * self.width
         is_known = watched & np.isfinite(bounds) & (self.days >= DAYS_NEEDED)
         self.bounds = np.where(is_known, bounds, np.inf)

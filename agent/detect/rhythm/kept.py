@@ -8,6 +8,7 @@ from agent.detect.rhythm.hours import MEAN, TODAY
 MOST_STATES = 3
 _GROWS_FOR_HOURS = 24
 _MARGIN = 0.15  # of the range's width and the channel's scale
+_DAY_TO_DAY = 0.75  # of the range that an hour had over weeks; one day shows too little of that
 _LASTING_DAYS, _TRIAL_DAYS = 7, 14
 _REMEMBERED_DAYS = 56
 
@@ -43,13 +44,19 @@ class KeptState:
 
     def outside(self, stats: Floats, scale: Floats, is_context: Mask) -> list[Mask]:
         """For each state that is known: by hour and channel, where that state excuses nothing."""
-        known = (self.after, self.before) if self.days_away >= _LASTING_DAYS else (self.after,)
+        after = self._widened()
+        known = (after, self.before) if self.days_away >= _LASTING_DAYS else (after,)
         return [_outside(ranges, stats, scale, is_context) | ~self.channels for ranges in known]
+
+    def _widened(self) -> Floats:
+        widths = np.nan_to_num(self.before[1] - self.before[0])
+        spare = _DAY_TO_DAY * np.sort(widths, axis=0)[len(widths) // 2]
+        return np.array([self.after[0] - spare, self.after[1] + spare])
 
     def end_day(self, stats: Floats, scale: Floats, is_context: Mask) -> None:
         away, elsewhere = (
             _outside(ranges, stats[TODAY:], scale, is_context)[:, self.channels].any(axis=1)
-            for ranges in (self.before, self.after)
+            for ranges in (self.before, self._widened())
         )
         self.age += 1
         self.idle = 0 if away.any() and not elsewhere.any() else self.idle + 1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agent.detect.arrays import Floats, Mask, fill_forward
+from agent.detect.arrays import Floats, Ints, Mask, fill_forward
 from agent.detect.normal import Normal
 from agent.detect.rhythm import questions
 from agent.detect.rhythm.clock import DAY, HOUR
@@ -46,7 +46,7 @@ class Rhythm(Days):
         self.steps: Floats = np.full((2, channels), np.inf)
         """Each sensor's smallest step: up to now, and up to last midnight."""
         self.unsettled_days: Ints = np.zeros(2, dtype=np.int64)
-        """After `keep`, for up and down: the days until the reference has seen enough of the new state."""
+        """After `keep`, for up and down: the days until the reference knows the new state."""
         self.same_hours = SameHours(channels)
         self.forget_hours()
 
@@ -105,7 +105,7 @@ class Rhythm(Days):
         rows = np.arange(start, hours.row)
         if not self.clock.knows_the_hour:
             hours.stats[rows] = np.nan
-        if self.reference.days < DAYS_FOR_HOURS or np.isnan(hours.stats[rows]).all():
+        if self.reference.days < DAYS_FOR_HOURS:
             return []
         found = questions.compare(
             hours.stats, rows, self.clock.day, self.reference, self._steps(), self.is_context
@@ -119,10 +119,13 @@ class Rhythm(Days):
         for state in self.kept:
             asked[: state.grow(hours.stats, rows)] &= ~state.channels
         for state in self.kept:
-            # A window is excused if each of its hours was in the state.
+            # A window is excused if five in six of its hours were in the state.
             for outside in state.outside(hours.stats, self.reference.scale, self.is_context):
                 counts = np.add.accumulate(outside, dtype=np.int64)
-                asked &= (counts[rows, None] > counts[rows[:, None] - WINDOWS])[:, :, None]
+                strays = counts[rows, None] - counts[rows[:, None] - WINDOWS]
+                asked &= (strays > WINDOWS[:, None] // 6)[:, :, None]
+                # Nor do its hours lift the average of a window that has other hours too.
+                found.shifts[:] *= outside[rows, None]
         thresholds = None if self.learning else self._thresholds()
         return self.same_hours.judge(hours, rows, found, asked, thresholds)
 
@@ -237,6 +240,7 @@ class Rhythm(Days):
         )
         self.extremes.standing.clear()
         self.same_hours.standing.clear()
+        self.same_hours.shifts[:, :, channels] *= 0
         self.same_hours.level = 0.0
         for cycle in self.cycles.values():
             cycle.keep(self.clock.now)

@@ -55,7 +55,7 @@ _MEAN_SCALE, _MEAN_SWING = 0.1, 0.04
 
 _RESTING_SCALE = 0.08  # the unit of a floor that has always been at rest
 _RESTING_WINDOWS = WINDOWS[:, None] <= 12
-_STOPPED_SHARES = 0.7, 0.92  # of the way down to rest, between which a stop begins to count
+_STOPPED_SHARES = 0.82, 0.91  # of the way down to rest, between which a stop begins to count
 _STOPPED_HOURS = 14.5  # of a full stop, for a score of 1
 _FALL_SCALES, _FALL_SPREADS = 2, 10  # how far above its rest a machine runs, at least
 

@@ -10,6 +10,7 @@ DAYS = 28
 _MISSING = 2**16 - 1
 _REST_SHARE = 0.1
 _SWITCH = 3  # times the usual range within an hour
+_NEGLIGIBLE = 1e-100  # of another channel's scale: a slope between the two would overflow
 _SCALE_MEMORY = 730  # days: both seasons, twice
 
 
@@ -88,7 +89,7 @@ class Reference:
         by_hour = column_quantiles(ranges.reshape(DAYS, -1), 0.7).reshape(24, -1)
         is_wide = by_hour > _SWITCH * column_quantiles(ranges, 0.5)
         self.switches = is_wide | np.roll(is_wide, 1, axis=0) | np.roll(is_wide, -1, axis=0)
-        explaining = is_context & (scale > 0)
+        explaining = is_context & (scale > _NEGLIGIBLE * scale.max())
         if explaining.any() and self.days % 2:
             self._fit_slopes(means, is_context, explaining)
 
