@@ -117,7 +117,11 @@ class Board:
                 self._commit()
 
     def close(self) -> None:
+        """Also saves the latest readings, which a commit leaves out."""
         with self.lock:
+            self.inventory.unsaved.streams |= {
+                (s.gateway, s.name) for s in self.inventory.streams()
+            }
             self._commit()
             self.store.database.close()
 

@@ -25,7 +25,7 @@ _SPANS = ((7 * DAY, 3 * HOUR), (DAY + HOUR, HOUR), (6 * HOUR, 4 * MINUTE), (0, 2
 
 def show_board(say: Callable[[str], object]) -> None:
     """Until a signal's handler raises."""
-    say(f"Simulating {PAST_DAYS} days of a small plant, and running the detector over them...")
+    say(f"Running the detector over {PAST_DAYS} simulated days of a small plant. One moment...")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="driftbell-demo-")))
         gateways = write_past(folder, now_ms() // MINUTE * MINUTE)

@@ -79,7 +79,7 @@ def test_the_board_shows_weeks_of_past_and_a_stopped_fridge_whose_buttons_work(t
         address = next(filter(None, (re.search(r"http://\S+", line) for line in process.stdout)))[0]
         page = browser.new_page()
         page.goto(address)
-        expect(page.locator("h1")).to_have_text("1 alarm needs attention")
+        expect(page.locator("#alarms")).to_contain_text("power: has not started for")
         expect(page.locator("#streams .sparkline")).to_have_count(6)
         page.locator("#alarms").get_by_role("link", name="fridge").click()
         page.get_by_role("button", name="Acknowledge").click()

@@ -9,6 +9,7 @@ from agent.board.curves import Sample, known, merged
 from agent.board.web.axes import Axis
 
 WIDTH, HEIGHT = 2000, 1000
+_WIDEST_POINT = 1 / 24  # of the chart; a sparkline's samples stay just below it
 _GAP_STRIDES = 3
 """A curve breaks where this many samples in a row are missing."""
 
@@ -33,7 +34,7 @@ def extremes(samples: list[Sample]) -> list[float]:
 
 def paths(samples: list[Sample], times: Axis, values: Axis) -> Paths:
     def edge(run: list[Sample], value: Callable[[Sample], float]) -> list[str]:
-        corners = [(run[0].start_ms, run[0]), *((s.middle_ms, s) for s in run)]
+        corners = [(run[0].start_ms, run[0]), *((t, s) for s in run for t in _places(s, times))]
         return [
             f"{WIDTH * times.share(time):.0f} {HEIGHT * (1 - values.share(value(sample))):.0f}"
             for time, sample in [*corners, (run[-1].end_ms, run[-1])]
@@ -49,6 +50,12 @@ def paths(samples: list[Sample], times: Axis, values: Axis) -> Paths:
         area(lambda s: s.low, lambda s: s.high),
         "".join(f"M{' '.join(edge(run, lambda s: s.mean))}" for run in lines),
     )
+
+
+def _places(sample: Sample, times: Axis) -> tuple[float, ...]:
+    """A wide sample is drawn as a step: a slope to the next would show a change that never was."""
+    is_wide = sample.end_ms - sample.start_ms > _WIDEST_POINT * times.length
+    return (sample.start_ms, sample.end_ms) if is_wide else (sample.middle_ms,)
 
 
 def _runs(samples: list[Sample]) -> Iterator[list[Sample]]:

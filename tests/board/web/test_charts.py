@@ -30,6 +30,12 @@ def test_a_value_is_drawn_where_its_label_and_its_limit_are():
     assert height < 500
 
 
+def test_a_wide_sample_is_a_step_and_not_a_slope():
+    samples = [*minutes([0], 0.0), *minutes([1], 2.0)]
+    drawn = chart(FLOW, samples, Axis(NOW, NOW + 2 * MINUTE), {}, [])
+    assert "1000 931 1000 69" in drawn.paths.mean
+
+
 def test_a_distant_limit_is_named_but_does_not_flatten_the_curve():
     drawn = chart(FLOW, minutes(range(9)), TIMES, {"low": -500}, [])
     assert drawn.limits == [(0, "low limit -500", False)]

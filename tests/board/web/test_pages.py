@@ -102,7 +102,10 @@ def test_the_first_period_shown_reaches_before_the_onset(rig):
 
 
 def test_a_reading_is_not_called_present_once_it_is_overdue(rig):
-    rig.send("trend", trend(NOW, last=[3.25]))
+    rig.send("trend", trend(NOW))
+    rig.wait(MINUTE)
+    rig.send("trend", trend(NOW + MINUTE, last=[3.25]))
+    rig.restart()
     assert "<b>3.25</b> l/s" in rig.get()
     rig.wait(5 * MINUTE)
     assert "<b>3.25</b>" not in rig.get()
