@@ -50,14 +50,27 @@ def seconds_behind(client, board, seq):
 
 
 def load_seconds(browser, url, shown):
-    """In a new tab with an empty cache, from the request to the load event."""
+    """In a new tab with an empty cache: until the load event, and until the board had answered."""
     with browser.new_page(viewport=DESKTOP) as page:
-        page.goto(url)
+        page.goto(url, timeout=0)
         assert page.locator(shown[0]).count() >= shown[1], f"{url} lacks {shown}"
-        return (
-            page.evaluate("() => performance.getEntriesByType('navigation')[0].loadEventStart")
-            / 1000
-        )
+        timing = page.evaluate("performance.getEntriesByType('navigation')[0].toJSON()")
+        return timing["loadEventStart"] / 1000, timing["responseEnd"] / 1000
+
+
+def slowest(measure, loads):
+    answers = " ".join(f"{answered:.2f}" for _, answered in loads)
+    result = limited(f"{measure}, slowest of {LOADS}", max(loads)[0], "s", 1)
+    return result._replace(reference=f"board: {answers}")
+
+
+def page_cost(measure, board, path):
+    """The board's own processor time, which other work on the machine hardly changes."""
+    fleet.uncache(board.state_dir)
+    cpu, started = cpu_seconds(board.process.pid), time.monotonic()
+    board.get(path)
+    cpu, seconds = cpu_seconds(board.process.pid) - cpu, time.monotonic() - started
+    return Result(f"CPU for {measure}", amount(cpu, "s"), f"answered in {amount(seconds, 's')}")
 
 
 def written_bytes(pid):
@@ -72,6 +85,9 @@ def measure(board, client, browser, minutes):
     pid = board.process.pid
     send(client, fleet.a_minute(now_ms), 1_000)
     seconds_behind(client, board, 1)
+    yield page_cost("the first page, from disk", board, "")
+    year = "stream?gateway={}&stream={}&range=1y"
+    yield page_cost("a year's charts, from disk", board, year.format(*fleet.STREAMS[-1]))
     messages = (message for _ in range(minutes) for message in fleet.a_minute(now_ms))
     feeder = threading.Thread(
         target=send, args=[client, messages, MESSAGES_A_MINUTE / 60], daemon=True
@@ -79,14 +95,14 @@ def measure(board, client, browser, minutes):
     cpu, written, started = cpu_seconds(pid), written_bytes(pid), time.monotonic()
     feeder.start()
     watcher = browser.new_page(viewport=DESKTOP)
-    watcher.goto(board.url)
+    watcher.goto(board.url, timeout=0)
     first_pages, years, scrapes = [], [], []
     for gateway, stream in fleet.STREAMS[:: len(fleet.STREAMS) // LOADS + 1]:
         time.sleep(60 * minutes / (LOADS + 3))
         first_pages.append(load_seconds(browser, board.url, ("#streams .sparkline", 100)))
         fleet.uncache(board.state_dir)
-        year = f"{board.url}stream?gateway={gateway}&stream={stream}&range=1y"
-        years.append(load_seconds(browser, year, ('.plot[data-readouts*="Jul"]', 4)))
+        address = board.url + year.format(gateway, stream)
+        years.append(load_seconds(browser, address, ('.plot[data-readouts*="Jul"]', 4)))
         before = time.monotonic()
         board.get("metrics")
         scrapes.append(time.monotonic() - before)
@@ -98,8 +114,8 @@ def measure(board, client, browser, minutes):
     yield limited("messages not taken", (minutes + 1) * MESSAGES_A_MINUTE + 4 - taken, "", 0)
     yield limited("behind at the end", behind, "s", 1)
     yield peak_memory("peak memory", board)
-    yield limited(f"first page, slowest of {LOADS}", max(first_pages), "s", 1)
-    yield limited(f"a year's charts from disk, slowest of {LOADS}", max(years), "s", 1)
+    yield slowest("first page", first_pages)
+    yield slowest("a year's charts from disk", years)
     yield Result(f"/metrics, slowest of {LOADS}", amount(max(scrapes), "s"))
     yield Result(
         "CPU, with a page open and the scrapes", amount(100 * cpu / seconds, "% of a core")
