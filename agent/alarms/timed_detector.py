@@ -5,6 +5,8 @@ from dataclasses import asdict
 from math import nan
 from typing import Any, Self
 
+import numpy as np
+
 from agent.alarms.alarm import Alarm
 from agent.alarms.timeline import Timeline
 from agent.alarms.timing import Pace, Stopwatch
@@ -20,6 +22,7 @@ FRESH_TO_LEARN = 50
 """Frames that are not just held over. With fewer, a stream would be "normal" and yet blind."""
 _PACE_FRAMES = 100
 _BUDGET_RANGE = (2, 10**15)
+_FEW_FRAMES = 32  # up to about here, a list is quicker than an array
 
 
 def new_detector(config: Stream, *, seed: int = 0, open_ended: bool = False) -> Detector:
@@ -98,7 +101,7 @@ class TimedDetector:
         untimed: Sequence[bool] | None = None,
     ) -> list[Alarm]:
         """The detector is not told the time of `untimed` frames, and so learns none of them."""
-        times = [ms / 1000 if abs(ms) < 1000 * LATEST_TIME else nan for ms in times_ms]
+        times = _seconds(times_ms)
         if untimed:
             times = [nan if hidden else time for time, hidden in zip(times, untimed, strict=True)]
         if on_trace is None:
@@ -193,3 +196,11 @@ class TimedDetector:
         elif not self._pacing and (frames := self._pace.frames_in(budget.seconds)) is not None:
             least, most = _BUDGET_RANGE
             self.detector.set_false_alarm_every(max(least, min(most, round(frames))))
+
+
+def _seconds(times_ms: Sequence[int]) -> list[float] | Floats:
+    """NaN for a time that cannot be true."""
+    if len(times_ms) <= _FEW_FRAMES:
+        return [ms / 1000 if abs(ms) < 1000 * LATEST_TIME else nan for ms in times_ms]
+    seconds = np.array(times_ms, dtype=float) / 1000
+    return np.where(np.abs(seconds) < LATEST_TIME, seconds, nan)

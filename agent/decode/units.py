@@ -1,6 +1,7 @@
 """Units that devices write after a number, and conversion between those of one quantity."""
 
 import re
+from functools import cache
 from typing import NamedTuple
 
 
@@ -47,43 +48,48 @@ _WITH_PREFIXES = {
     **_spelled("s", "time"),
     **_spelled("lx lux", "light"),
 }
-# The factors of the customary units are their legal definitions.
-_UNITS = {
-    prefix + name: unit._replace(factor=unit.factor * factor)
-    for prefix, factor in {**_PREFIXES, "": 1.0}.items()
-    for name, unit in _WITH_PREFIXES.items()
-} | {
-    **_spelled("KG", "weight", 1e3),
-    **_spelled("t", "weight", 1e6),
-    **_spelled("lb lbs LB", "weight", 453.59237),
-    **_spelled("oz", "weight", 28.349523125),
-    **_spelled("psi PSI", "pressure", 6894.757293168),
-    **_spelled("in", "length", 0.0254),
-    **_spelled("ft", "length", 0.3048),
-    **_spelled("m3 m³", "volume", 1e3),
-    **_spelled("min", "time", 60),
-    **_spelled("h", "time", 3600),
-    **_spelled("kn", "length/time", 1852 / 3600),
-    **_spelled("mph", "length/time", 0.44704),
-    **_spelled("°C °c ºC *C C Cel degC", "temperature"),
-    **_spelled("°F °f ºF *F F degF", "temperature", 5 / 9, -160 / 9),
-    **_spelled("K", "temperature", 1, -273.15),
-    **_spelled("% %RH", "share"),
-    **_spelled("ppm", "share", 1e-4),
-    **_spelled("ppb", "share", 1e-7),
-    **_spelled("rpm RPM", "speed"),
-}
 _NUMBER_THEN_UNIT = re.compile(r"([-+\u2212]? *+[0-9.]++(?:[eE][-+]?[0-9]++)?+) *+(\S{1,16})")
+
+
+@cache
+def _units() -> dict[str, Unit]:
+    """Built when first needed, since most devices send no units."""
+    # The factors of the customary units are their legal definitions.
+    return {
+        prefix + name: unit._replace(factor=unit.factor * factor)
+        for prefix, factor in {**_PREFIXES, "": 1.0}.items()
+        for name, unit in _WITH_PREFIXES.items()
+    } | {
+        **_spelled("KG", "weight", 1e3),
+        **_spelled("t", "weight", 1e6),
+        **_spelled("lb lbs LB", "weight", 453.59237),
+        **_spelled("oz", "weight", 28.349523125),
+        **_spelled("psi PSI", "pressure", 6894.757293168),
+        **_spelled("in", "length", 0.0254),
+        **_spelled("ft", "length", 0.3048),
+        **_spelled("m3 m³", "volume", 1e3),
+        **_spelled("min", "time", 60),
+        **_spelled("h", "time", 3600),
+        **_spelled("kn", "length/time", 1852 / 3600),
+        **_spelled("mph", "length/time", 0.44704),
+        **_spelled("°C °c ºC *C C Cel degC", "temperature"),
+        **_spelled("°F °f ºF *F F degF", "temperature", 5 / 9, -160 / 9),
+        **_spelled("K", "temperature", 1, -273.15),
+        **_spelled("% %RH", "share"),
+        **_spelled("ppm", "share", 1e-4),
+        **_spelled("ppb", "share", 1e-7),
+        **_spelled("rpm RPM", "speed"),
+    }
 
 
 def find_unit(text: str) -> Unit | None:
     """None for a word that is no known unit. One unit over another, such as l/min, is known."""
     top, slash, bottom = text.partition("/")
     if not slash:
-        return _UNITS.get(text)
-    if top not in _UNITS or bottom not in _UNITS:
+        return _units().get(text)
+    if top not in _units() or bottom not in _units():
         return None
-    over, under = _UNITS[top], _UNITS[bottom]
+    over, under = _units()[top], _units()[bottom]
     return Unit(f"{over.quantity}/{under.quantity}", over.factor / under.factor)
 
 
