@@ -9,7 +9,7 @@ the kernel's count of what the process sent to storage, under /var/tmp.
 import logging
 import sys
 import time
-from itertools import repeat
+from itertools import islice, repeat
 from pathlib import Path
 
 from agent.config.load import parse
@@ -25,6 +25,7 @@ from benchmarks.speed.traffic import stream_table
 
 LIMIT_BYTES = 10_000_000
 DAY = 86_400
+PASS_SECONDS = 15  # the shortest time between routine checkpoints
 NAMES = [f"pump{number}" for number in range(10)]
 CASES = {
     "first day, learn = 1000": ("1000", slice(0), False),
@@ -58,10 +59,13 @@ def run_day(config, faulty):
     pipeline = Pipeline(config, EventLog(outbox, publisher), clock, lambda: None)
     pipeline.start(config, records_are_whole=True)
     pipeline.take([Delivery("local", links=[LinkChange(True, "", clock.now)])])
-    for payloads in zip(*map(traffic.payloads, days), strict=True):
-        clock.now += 1
-        clock.wall_ms += 1000
-        messages = [(n, p, False, clock.now) for n, p in zip(NAMES, payloads, strict=True)]
+    frames = zip(*map(traffic.payloads, days), strict=True)
+    for _ in range(DAY // PASS_SECONDS):
+        messages = []
+        for payloads in islice(frames, PASS_SECONDS):
+            clock.now += 1
+            clock.wall_ms += 1000
+            messages += [(n, p, False, clock.now) for n, p in zip(NAMES, payloads, strict=True)]
         pipeline.take([Delivery("local", messages)])
         pipeline.sweep()
         pipeline.settle()
