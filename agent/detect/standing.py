@@ -11,7 +11,7 @@ FRAMES = "frames"
 
 class StandingChange:
     """The `change` alarm stands while any source has one. A further source is news only if it
-    names a further channel, or finds that the fault has turned gross."""
+    names a further channel, or finds that the fault has turned round or turned gross."""
 
     __slots__ = ("ended_today", "lead", "onsets", "sources", "told")
 
@@ -35,8 +35,7 @@ class StandingChange:
                     kind = event.kind
                     continue
                 self.sources[source] = event
-                is_new = not self.onsets.keys() >= set(event.channels) or self._has_turned(event)
-                if lead is None and (is_new or source == self.lead or event.pattern == "range"):
+                if lead is None and self._is_news(source, event):
                     lead = source
                 for name in event.channels:
                     self.onsets[name] = min(event.onset, self.onsets.get(name, event.onset))
@@ -47,6 +46,13 @@ class StandingChange:
                 events.append((ending, self.onsets))
                 self.told, self.onsets, self.ended_today = None, {}, True
         return events
+
+    def _is_news(self, source: str, event: Event) -> bool:
+        """A test that lets go and finds the same again is none: it would undo each `ack`."""
+        if not (self.told and self.onsets.keys() >= set(event.channels)) or self._has_turned(event):
+            return True
+        is_gross = event.pattern == "range" and self.told.pattern != "range"
+        return is_gross or (source == self.lead and event.kind == "updated")
 
     def _has_turned(self, event: Event) -> bool:
         """Whether its channel now goes the other way than the plant was told."""
