@@ -15,7 +15,7 @@ _WORDS: dict[Pattern, str] = {
     "floor": "has not fallen below {now} for {lasted}, usually to {was} or less at this time",
     "ceiling": "has not risen above {now} for {lasted}, usually to {was} or more at this time",
     "hour": "is at {now}, usually {was} at this time",
-    "range": "is at {now}, and has not gone beyond {was} in weeks",
+    "range": "is at {now}, and has not lately gone beyond {was}",
 }
 _NUMBERS = {pattern: number for number, pattern in enumerate(_WORDS)}
 _LONGEST_SECONDS = 2**32 - 1

@@ -4,6 +4,7 @@ import json
 import math
 import struct
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import msgpack
@@ -48,9 +49,11 @@ def alarm_map(alarm: Alarm, severity: str) -> Message:
     if alarm.reason:
         message = _with_reason(message, alarm.reason)
     if event.kind in ("raised", "updated") and event.cause in _EXPLAINED:
-        message = _explained(message, alarm)
-        if _room(message) < 0:
-            message = _explained(bare, alarm)
+        # Where room is short the reason goes first, and then the words.
+        hows = [{"how": how_field(event)}, {}] if event.pattern else [{}]
+        for how, start in product(hows, (message, bare)):
+            if _room(message := _explained(start | how, alarm)) >= 0:
+                break
     for name in event.channels[_ALWAYS_NAMED:]:
         longer = message | {"ch": [*message["ch"], name]}
         if _room(longer) < 0:
@@ -89,11 +92,6 @@ def _explained(message: Message, alarm: Alarm) -> Message:
         size = _rounded(min(abs(event.size), 1e30), 3)
         evidence = round(min(event.evidence, 255)) if event.evidence > 0 else 0
         message = message | {"sd": size, "ev": evidence}
-    if event.pattern:
-        worded = message | {"how": how_field(event)}
-        first = {"dir": ["down"], "was": [0.5], "now": [0.5]}
-        if len(event.channels) == 1 or _room(worded | first) >= 0:
-            message = worded
     known = min(len(event.directions), _ALWAYS_NAMED)
     reference = "lim" if event.cause == "limit" else "was"
 
