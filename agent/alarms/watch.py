@@ -121,6 +121,8 @@ class Watch(StreamPoint):
         if how == "keep":
             if not self.life.standing.keys() & DETECTED:
                 raise Refused("no change, stuck or drift stands, so there is nothing to keep")
+            if not self._timed.found:
+                raise Refused("it is still catching up after a restart: try again in a while")
             self._timed.keep()
             reason = NORMAL_TOO
         elif how == "undo":
@@ -133,7 +135,8 @@ class Watch(StreamPoint):
         self._catch_up = CatchUp()
         self._standing_for = Stopwatch()
         self.life.set_learning(self.learning)
-        alarms = [a for cause in DETECTED for a in self.life.withdraw(cause, now_ms, reason)]
+        ended = [cause for cause in DETECTED if cause not in self._timed.found]
+        alarms = [a for cause in ended for a in self.life.withdraw(cause, now_ms, reason)]
         for alarm in raised:
             alarms += self.life.apply(alarm.restated("raised", now_ms, reason))
         return [replace(alarm, event=replace(alarm.event, frame=frame)) for alarm in alarms]
@@ -180,6 +183,9 @@ class Watch(StreamPoint):
         self._timed = TimedDetector.restore(self._timed.config, snapshot["timed"])
         self.accepts = snapshot["accepts"]
         self._standing_for = standing_for
+        # Release 0.1.0 did not record which channels were heard.
+        if self.detector.frames and self.unheard == self.config.names:
+            self.unheard = ()
         return ""
 
     def start_from(self, learned: Detector) -> None:
