@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _VALUES_A_BLOCK = 2048  # a row costs least near here, where the arrays still fit the cache
+_TIME_LAYER_BYTES, _TIME_LAYER_BYTES_A_CHANNEL = 4000, 7900  # traced, for 1 to 64 channels
 
 
 class Detector:
@@ -396,7 +397,9 @@ def _checked_times(times: ArrayLike | None, count: int) -> Floats | None:
 
 def memory_needed(channels: int, modes: bool) -> int:
     """The most bytes that a detector holds. It is largest while it learns."""
-    return (MOST_MODES if modes else 1) * ((capacity(channels) + RUN) * channels * 8 + 3000) + 3000
+    learning = (capacity(channels) + RUN) * channels * 8 + 3000
+    hours = _TIME_LAYER_BYTES + _TIME_LAYER_BYTES_A_CHANNEL * channels
+    return (MOST_MODES * learning if modes else learning + hours) + 3000
 
 
 def _refuse(channels: Sequence[str], **keywords: Any) -> None:
