@@ -26,7 +26,7 @@ _PANELS_BESIDE_MAP = 4
 _MAP_RANGE = 6
 _WIDTH = 12.0
 _LINE, _QUIET, _RED, _INK = "#1f5f9f", "#7b858f", "#c5281c", "#22272e"
-_EXPECTED = "#bfe3c6"
+_EXPECTED, _EXPECTED_EDGE = "#bfe3c6", "#3f9a55"
 _SPANS = {
     "learning": ("#e4edf5", "learning"),
     "drift": ("#f1eef7", "notice: drift"),
@@ -113,7 +113,13 @@ def _draw_channel(axes: Axes, replay: Replay, outline: Outline, name: str) -> No
     remark = ", ".join(filter(None, (printable(replay.watch.units.get(name, ""), 12), role)))
     _draw_band(axes, outline, outline.channel(stream.names.index(name)), _QUIET if role else _LINE)
     limits, (low, high) = axes.get_ylim(), outline.expected(stream.names.index(name))
-    axes.fill_between(outline.frames, low, high, color=_EXPECTED, lw=0, zorder=0.3, step="mid")
+    # During an alarm the band has only its edges, or a wide one would hide the alarm's colour.
+    in_alarm = np.fmax(outline.extra("change").high, outline.extra("stuck").high) > 0
+    axes.fill_between(
+        outline.frames, low, high, ~in_alarm, color=_EXPECTED, lw=0, zorder=0.3, step="mid"
+    )
+    for edge in (low, high):
+        axes.plot(outline.frames, np.where(in_alarm, edge, np.nan), color=_EXPECTED_EDGE, lw=1)
     axes.set_ylim(limits)
     _name(axes, name, remark and f"({remark})", _RED if name in replay.blamed else _INK)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
