@@ -55,9 +55,10 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path):
 def test_a_damaged_file_is_set_aside_and_the_board_starts(rig, damage):
     fill(rig)
     path = rig.folder / FILE_NAME
-    if damage == "record":
-        rig.board.store.database.execute("UPDATE stream SET state = x'c1'")
     rig.board.close()
+    if damage == "record":
+        with closing(sqlite3.connect(path)) as database, database:
+            database.execute("UPDATE stream SET state = x'c1'")
     whole = path.read_bytes()
     path.write_bytes({"header": b"?" * 100 + whole[100:], "cut": whole[:5000]}.get(damage, whole))
     rig.restart(killed=True)
