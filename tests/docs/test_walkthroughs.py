@@ -11,6 +11,7 @@ from pathlib import Path
 
 from tests.docs.pages import PAGES, blocks
 from tests.support.daemon import Daemon, Plant
+from tests.support.endpoints import Webhook
 from tests.support.pump import FAULT, Pump, mqtt_toml
 from tests.support.waiting import PATIENCE, wait_until
 
@@ -28,7 +29,7 @@ def terminal(folder):
             stderr=screen,
             text=True,
             cwd=folder,
-            env=os.environ | {"PATH": path, "XDG_STATE_HOME": str(folder)},
+            env=os.environ | {"PATH": path, "XDG_STATE_HOME": str(folder), "no_proxy": "*"},
             start_new_session=True,
         ) as shell,
     ):
@@ -47,19 +48,22 @@ def test_the_readmes_freezer(broker, tmp_path):
         return text.replace("1883", str(broker.port))
 
     [config], [expected] = blocks("README.md", "toml"), blocks("README.md", "text")
-    _, start, alarms = blocks("README.md", "sh")
+    _, start, alarms, notify = blocks("README.md", "sh")
     install, start = start.split("\n", 1)
     assert "pip install" in install
     (tmp_path / "freezer.toml").write_text(here(config), encoding="utf-8")
-    with terminal(tmp_path) as (type_in, screen):
+    with Webhook() as hook, terminal(tmp_path) as (type_in, screen):
         type_in(here(start))
         ready = re.search("Once the listener says `(.*?)`", PAGES["README.md"])[1]
         wait_until(lambda: ready in screen(), screen)
         type_in(here(alarms))
         for line in (*expected.splitlines(), "high -15 °C"):
             wait_until(lambda line=line: line in screen(), screen)
-        type_in(re.search("`(kill .*?)`", PAGES["README.md"])[1] + "; wait; echo both ended")
-        wait_until(lambda: "both ended" in screen(), screen)
+        assert ":8080" in notify
+        type_in(here(notify).replace(":8080", f":{hook.port}"))
+        hook.wait("above its limit")
+        type_in(re.search("`(kill .*?)`", PAGES["README.md"])[1] + "; wait; echo all ended")
+        wait_until(lambda: "all ended" in screen(), screen)
 
 
 def test_the_replay_of_the_heat_pump(tmp_path):
