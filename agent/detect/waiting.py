@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from agent.detect.rhythm.days import Calm, Days
 
 MOST_WAITING = 16
-_MOST_POSTPONED = 64  # 3 KiB for four channels; more would save little
+# The time layer gets frames once they are this many and this large. More would save little.
+_POSTPONED_FRAMES, _POSTPONED_BYTES = 64, 2048
 _NEVER_CALM: "Calm" = (math.inf, -math.inf, [], [])
 
 Frames = tuple[Floats, Mask | None, Floats | None]
@@ -107,7 +108,7 @@ class PostponedFrames:
 
     @property
     def is_full(self) -> bool:
-        return len(self._times) >= _MOST_POSTPONED
+        return len(self._times) >= _POSTPONED_FRAMES and len(self._values) >= _POSTPONED_BYTES
 
     def add(self, block: Block) -> None:
         assert block.times is not None

@@ -23,8 +23,9 @@ _FAULT_STARTS = (2, 3, 4, 5)  # a gross fault is told at about its third frame
 
 
 def latency(scale):
-    faulty = round(400 * scale)
-    delays, _ = _measure(faulty, faulty, prepared.DAY / 2 + 1800, rate=faulty / 2)
+    """About 20 alarms a second, each on a stream of its own."""
+    faulty = round(200 * scale)
+    delays, _ = _measure(faulty, faulty, prepared.DAY / 2 + 1800, rate=faulty * 0.4)
     yield from _results("frame to alarm", delays, 100)
 
 
