@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench detection figures
+.PHONY: demo test lint bench detection field figures
 
 demo: .venv/extra-demo
 	@$(BIN)/driftbell demo
@@ -22,6 +22,9 @@ bench: .venv/extra-test .venv/extra-bench
 
 detection: .venv/extra-bench
 	$(BIN)/python -m benchmarks.detection $(DATA)
+
+field: .venv/extra-test
+	$(BIN)/python -m benchmarks.field $(DATA)
 
 figures: .venv/extra-test
 	$(BIN)/python -m benchmarks.paper_figures
