@@ -127,7 +127,7 @@ class PostponedFrames:
         held, episode = (_mask(flags, rows) for flags in (self._held, self._episode))
         self._times, self._values = array("d"), bytearray()
         self._held, self._episode = bytearray(), bytearray()
-        return Block(self._first, rows, held, times[:0], None, times, episode)
+        return Block(self._first, rows, held, ties=times[:0], times=times, episode=episode)
 
 
 def _mask(flags: bytearray, rows: Floats) -> Mask | None:
