@@ -70,6 +70,7 @@ def run_day(config, faulty):
         pipeline.sweep()
         pipeline.settle()
         while pipeline.is_writing:
+            pipeline.curves.send(publisher, pipeline.registry.watches)
             time.sleep(0.001)
             pipeline.settle()
         while entry := outbox.first():
