@@ -48,9 +48,19 @@ class KeptState:
         known = (after, self.before) if self.days_away >= _LASTING_DAYS else (after,)
         return [_outside(ranges, stats, scale, is_context) | ~self.channels for ranges in known]
 
+    def hours_in(self, stats: Floats, scale: Floats, is_context: Mask) -> Mask:
+        """By hour and channel: where it is in the kept state, and not in the one before."""
+        before, after = (
+            _outside(r, stats, scale, is_context) for r in (self.before, self._widened())
+        )
+        return before & ~after & self.channels
+
     def _widened(self) -> Floats:
         widths = np.nan_to_num(self.before[1] - self.before[0])
         spare = _DAY_TO_DAY * np.sort(widths, axis=0)[len(widths) // 2]
+        # Where the two states lie close, more room for one would hide faults in the other.
+        apart = np.nan_to_num(np.abs(self.after.sum(axis=0) - self.before.sum(axis=0))) / 2
+        spare = np.minimum(spare, _MARGIN * apart)
         return np.array([self.after[0] - spare, self.after[1] + spare])
 
     def end_day(self, stats: Floats, scale: Floats, is_context: Mask) -> None:

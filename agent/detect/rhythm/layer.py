@@ -124,8 +124,10 @@ class Rhythm(Days):
                 counts = np.add.accumulate(outside, dtype=np.int64)
                 strays = counts[rows, None] - counts[rows[:, None] - WINDOWS]
                 asked &= (strays > WINDOWS[:, None] // 6)[:, :, None]
-                # Nor do its hours lift the average of a window that has other hours too.
-                found.shifts[:] *= outside[rows, None]
+            # Nor do its hours lift the average of a window that has other hours too.
+            found.shifts[:] *= ~state.hours_in(hours.stats, self.reference.scale, self.is_context)[
+                rows, None
+            ]
         thresholds = None if self.learning else self._thresholds()
         return self.same_hours.judge(hours, rows, found, asked, thresholds)
 
