@@ -7,8 +7,8 @@ from agent.board.board import Board
 from agent.board.commands import Request
 from agent.config.sources import Broker
 from agent.mqtt import reasons
-from agent.mqtt.answers import Reason
 from agent.mqtt.connection import Connection
+from agent.mqtt.reason_codes import Reason
 from agent.mqtt.topics import ROOT
 from agent.plant.fleet import levels_of, subscriptions
 

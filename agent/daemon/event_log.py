@@ -1,4 +1,4 @@
-"""From life cycles to the plant: alarms by way of the disk, and retained states."""
+"""Write alarms to the outbox, and publish retained states."""
 
 import logging
 from collections.abc import Container, Iterable

@@ -9,10 +9,10 @@ from typing import Any
 
 from agent.config.sources import Broker
 from agent.mqtt import reasons
-from agent.mqtt.answers import Reason
 from agent.mqtt.copies import Copies
 from agent.mqtt.limits import Limits
 from agent.mqtt.packets import MAX_PACKET
+from agent.mqtt.reason_codes import Reason
 from agent.mqtt.retry import Retry
 from agent.mqtt.session import ANSWER_TIMEOUT, Ended, Session, Will
 from agent.mqtt.subscriptions import Subscriptions

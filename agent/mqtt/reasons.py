@@ -4,8 +4,8 @@ import socket
 import ssl
 
 from agent.config.sources import Broker
-from agent.mqtt.answers import BAD_LOGIN, NOT_AUTHORIZED, TAKEN_OVER, TOO_LARGE, Reason
 from agent.mqtt.packets import ProtocolError
+from agent.mqtt.reason_codes import BAD_LOGIN, NOT_AUTHORIZED, TAKEN_OVER, TOO_LARGE, Reason
 from agent.text import printable
 
 # OpenSSL's X509_V_ERR codes.

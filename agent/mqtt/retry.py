@@ -1,7 +1,7 @@
 """How to try the broker next, and when."""
 
-from agent.mqtt.answers import NO_RETAIN, NO_SUCH_QOS, UNSUPPORTED_VERSION
 from agent.mqtt.limits import Limits
+from agent.mqtt.reason_codes import NO_RETAIN, NO_SUCH_QOS, UNSUPPORTED_VERSION
 from agent.mqtt.session import Session
 
 FIRST_DELAY, LONGEST_DELAY = 0.1, 5.0

@@ -22,9 +22,9 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from agent.config.sources import Broker
 from agent.mqtt import answers, reasons
-from agent.mqtt.answers import Answer, Reason
 from agent.mqtt.limits import Limits
 from agent.mqtt.packets import Message, Splitter
+from agent.mqtt.reason_codes import Answer, Reason
 from agent.mqtt.tls import context_for
 
 ANSWER_TIMEOUT = 10.0

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Mapping
 
-from agent.mqtt.answers import Answer, Reason
 from agent.mqtt.hang_ups import RARELY, HangUps
+from agent.mqtt.reason_codes import Answer, Reason
 from agent.mqtt.session import Session
 
 MOST_IN_A_PACKET = 8  # AWS IoT Core's limit

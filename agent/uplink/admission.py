@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from agent.config.sources import Broker
 from agent.mqtt import reasons
-from agent.mqtt.answers import TOO_LARGE, Reason
 from agent.mqtt.connection import Connection
 from agent.mqtt.hang_ups import RARELY, HangUps, Pause
+from agent.mqtt.reason_codes import TOO_LARGE, Reason
 from agent.mqtt.topics import ROOT
 from agent.text import printable
 from agent.uplink.shorten import shortened

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from agent.config.sources import Broker
 from agent.mqtt import reasons
-from agent.mqtt.answers import Reason
 from agent.mqtt.connection import Connection
+from agent.mqtt.reason_codes import Reason
 from agent.mqtt.session import Will
 from agent.uplink.admission import Admission
 from agent.uplink.events import EventSender

@@ -6,8 +6,8 @@ from agent.detect.arrays import Floats, Ints, Mask
 from agent.detect.conformal.pvalues import ABSENT, Ranker
 from agent.detect.engine import Trace
 from agent.detect.frames import bets, cusum
+from agent.detect.frames.clearing import Release
 from agent.detect.frames.cusum import NO_NEWS, Cusums
-from agent.detect.frames.release import Release
 from agent.detect.frames.views import Views, bins
 from agent.detect.settings import Settings
 

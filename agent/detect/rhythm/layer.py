@@ -24,7 +24,7 @@ from agent.detect.settings import Settings
 DAYS_FOR_HOURS, DAYS_FOR_WEEK = 6, 13
 # One change of regime is one alarm, so after `keep` the thresholds start higher and come down.
 _UNSETTLED_FACTOR, _UNSETTLED_DAYS = 2.0, 10
-_STOP_DAYS = 20  # the days of ranks after which a stop's threshold is near its last value
+_STOP_DAYS = 30  # the days of ranks after which a stop's threshold is near its last value
 _RANGE_SHARING = 0.3  # gross faults are rare, so they share the budget more lightly
 _SLOWEST_FOR_RANGE = 1000  # seconds between frames; beyond it, the hours are as quick
 
@@ -125,9 +125,8 @@ class Rhythm(Days):
                 strays = counts[rows, None] - counts[rows[:, None] - WINDOWS]
                 asked &= (strays > WINDOWS[:, None] // 6)[:, :, None]
             # Nor do its hours lift the average of a window that has other hours too.
-            found.shifts[:] *= ~state.hours_in(hours.stats, self.reference.scale, self.is_context)[
-                rows, None
-            ]
+            inside = state.hours_in(hours.stats, self.reference.scale, self.is_context)
+            found.shifts[:] *= ~inside[rows, None]
         thresholds = None if self.learning else self._thresholds()
         return self.same_hours.judge(hours, rows, found, asked, thresholds)
 

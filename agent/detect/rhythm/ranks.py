@@ -15,7 +15,7 @@ from agent.detect.settings import DEFAULT_TOLERANCE, Settings
 
 RANK = 3
 # These were tuned on the recordings that docs/detection.md names.
-_MARGIN = 1.1
+_MARGIN = 1.2
 _FADING = 1 - 1 / 730  # a day
 _EARLY_DAYS = 10, 5  # after n days, the least score is 1 + 5 / (n + 10) times its last value
 _A_CHANNEL = 1.4  # added to the least score for each factor of e in the number of channels

@@ -43,7 +43,7 @@ RECORDS: dict[str, tuple[str, str]] = {
         "counts days first_means first_power forgiven means origin sums tops",
     ),
     "known_state": ("frames.known_states.KnownState", "frames high low most_frames"),
-    "release": ("frames.release.Release", "counts needed returns totals views"),
+    "release": ("frames.clearing.Release", "counts needed returns totals views"),
     "report": ("frames.report.Report", "event latest pause skipped told"),
     "scorer": (
         "frames.scores.Scorer",
