@@ -21,7 +21,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from agent.config.sources import Broker
-from agent.mqtt import answers, reasons
+from agent.mqtt import reason_codes, reasons
 from agent.mqtt.limits import Limits
 from agent.mqtt.packets import Message, Splitter
 from agent.mqtt.reason_codes import Answer, Reason
@@ -197,17 +197,17 @@ class Session:
 
     def _take(self, packet: bytes) -> None:
         kind = packet[0] & 0xF0
-        if kind == answers.DISCONNECT:
-            self.farewell = answers.read_disconnect(packet)
+        if kind == reason_codes.DISCONNECT:
+            self.farewell = reason_codes.read_disconnect(packet)
             raise self._ended()
-        if kind == answers.PUBACK:
-            self.answers.append(answer := answers.read_puback(packet))
+        if kind == reason_codes.PUBACK:
+            self.reason_codes.append(answer := reason_codes.read_puback(packet))
             # paho must still hear of it, to let go of the message.
             packet = bytes([kind, 2]) + answer.packet_id.to_bytes(2)
-        elif kind == answers.PINGRESP:
+        elif kind == reason_codes.PINGRESP:
             self._pings_answered += 1
             if packet_id := self._confirmed_by_ping.pop(self._pings_answered, None):
-                self.answers.append(Answer(packet_id))
+                self.reason_codes.append(Answer(packet_id))
         self.client.unread = packet
         self.client.loop_read()
 
@@ -226,12 +226,12 @@ class Session:
         self._readable.register(opened, select.POLLIN)
 
     def _on_connack(self, _c: Client, _d: None, _f: Any, code: ReasonCode, properties: Any) -> None:
-        self.connack = Reason(code.value, answers.text_of(properties))
+        self.connack = Reason(code.value, reason_codes.text_of(properties))
         self.limits = Limits.stated(properties)
         stated = getattr(properties, "ServerKeepAlive", 0)
         self.keepalive = min(self.keepalive, stated or self.keepalive)
         self.client.keep_alive_every(self.keepalive)
 
     def _on_suback(self, _c: Client, _d: None, packet_id: int, codes: Any, properties: Any) -> None:
-        text = answers.text_of(properties)
-        self.answers.append(Answer(packet_id, [Reason(code.value, text) for code in codes]))
+        text = reason_codes.text_of(properties)
+        self.reason_codes.append(Answer(packet_id, [Reason(code.value, text) for code in codes]))

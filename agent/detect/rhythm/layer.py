@@ -147,7 +147,8 @@ class Rhythm(Days):
         that question's threshold. But it takes months to know that a pause is unusual."""
         cautions = np.full((len(Question), 1), sharing_for(self.settings))
         cautions[Question.STOPPED] = 1 + _STOP_DAYS / (self.same_hours.ranks.days + 10)
-        return self._caution() * cautions
+        cautions *= self._caution()
+        return cautions
 
     def close_hours(self, frame: int) -> list[Turn]:
         """`frame` is past midnight, so the last value holds to the end of the day."""
