@@ -201,13 +201,13 @@ class Session:
             self.farewell = reason_codes.read_disconnect(packet)
             raise self._ended()
         if kind == reason_codes.PUBACK:
-            self.reason_codes.append(answer := reason_codes.read_puback(packet))
+            self.answers.append(answer := reason_codes.read_puback(packet))
             # paho must still hear of it, to let go of the message.
             packet = bytes([kind, 2]) + answer.packet_id.to_bytes(2)
         elif kind == reason_codes.PINGRESP:
             self._pings_answered += 1
             if packet_id := self._confirmed_by_ping.pop(self._pings_answered, None):
-                self.reason_codes.append(Answer(packet_id))
+                self.answers.append(Answer(packet_id))
         self.client.unread = packet
         self.client.loop_read()
 
@@ -234,4 +234,4 @@ class Session:
 
     def _on_suback(self, _c: Client, _d: None, packet_id: int, codes: Any, properties: Any) -> None:
         text = reason_codes.text_of(properties)
-        self.reason_codes.append(Answer(packet_id, [Reason(code.value, text) for code in codes]))
+        self.answers.append(Answer(packet_id, [Reason(code.value, text) for code in codes]))
