@@ -126,7 +126,9 @@ def _left_rest(
     """A floor that has always been at rest, such as no flow at night, shows even a small rise."""
     unit = _RESTING_SCALE * reference.scale
     rested = (np.abs(usual - reference.rest) + spread < unit / 8) & _RESTING_WINDOWS
-    return np.where(rested, np.minimum(rise / np.maximum(unit, finest), _MOST_RESTING), np.nan)
+    # A channel that only jumps, as flow does, may never have shown its smallest step.
+    unit = np.maximum(unit, finest / 2)
+    return np.where(rested, np.minimum(rise / unit, _MOST_RESTING), np.nan)
 
 
 def _stopped(fall: Floats, usual: Floats, reference: Reference, finest: Floats) -> Floats:
