@@ -123,7 +123,8 @@ def test_hostile_names_stay_text_and_fit_a_phone(broker, board, page):
     expect(page.locator("#streams .readings").first).to_contain_text("onerror")
     page.get_by_role("button", name="Acknowledge").click()
     client.wait_for("driftbell/gw2/cmd", cmd="ack", stream=HOSTILE)
-    for link in ("Overview", "Gateways", "Events", printable(HOSTILE)):
+    # The link to the overview also has the number of alarms to acknowledge.
+    for link in (re.compile("^Overview"), "Gateways", "Events", printable(HOSTILE)):
         page.get_by_role("link", name=link, exact=True).first.click()
         expect(page.locator("main")).to_contain_text(printable(HOSTILE))
         assert page.locator("main img").count() == 0

@@ -11,6 +11,7 @@ _MARGIN = 0.15  # of the range's width and the channel's scale
 _DAY_TO_DAY = 0.75  # of the range that an hour had over weeks; one day shows too little of that
 _LASTING_DAYS, _TRIAL_DAYS = 7, 14
 _REMEMBERED_DAYS = 56
+_RETURN_DAYS = 2  # for so long, a window can have hours of both states
 
 
 class KeptState:
@@ -49,11 +50,12 @@ class KeptState:
         return [_outside(ranges, stats, scale, is_context) | ~self.channels for ranges in known]
 
     def hours_in(self, stats: Floats, scale: Floats, is_context: Mask) -> Mask:
-        """By hour and channel: where it is in the kept state, and not in the one before."""
+        """By hour and channel: where it is in the kept state alone, or is just back from it."""
         before, after = (
             _outside(r, stats, scale, is_context) for r in (self.before, self._widened())
         )
-        return before & ~after & self.channels
+        has_just_left = self.days_away >= _LASTING_DAYS and self.idle <= _RETURN_DAYS
+        return (before != after if has_just_left else before & ~after) & self.channels
 
     def _widened(self) -> Floats:
         widths = np.nan_to_num(self.before[1] - self.before[0])

@@ -82,7 +82,7 @@ def test_full_counters_are_halved_and_detection_goes_on(method, monkeypatch):
     detector = Detector(["x"], method=method)
     assert [event.frame > 10_000 for event in detector.update_many(rows)] == [True]
     engine = detector._layers.modes.calibrations[0.0].engine
-    assert getattr(engine, "judge", engine).ranker.at_least[:, BINS - 2].max() <= 3000
+    assert getattr(engine, "decision", engine).ranker.at_least[:, BINS - 2].max() <= 3000
 
 
 def test_chance_is_uniform_and_depends_on_seed_and_frame_alone():
