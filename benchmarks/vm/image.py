@@ -9,9 +9,9 @@ from benchmarks.wheels import SYSTEMS, download
 
 PACKAGES = (
     "systemd,systemd-sysv,udev,dbus,kmod,linux-image-amd64,"
-    "python3,python3-venv,mosquitto,mosquitto-clients,iproute2,flashrom"
+    "python3,python3-venv,mosquitto,mosquitto-clients,iproute2,openocd"
 )
-"""flashrom is there for its udev rule, which gives an FTDI adapter to the group plugdev."""
+"""openocd is there for its udev rule, which gives an FTDI adapter to the group plugdev."""
 REMOTE_UNIT = """
 [Service]
 ExecStart=/usr/bin/python3 /root/remote.py
