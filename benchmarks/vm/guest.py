@@ -4,6 +4,8 @@ import json
 import shlex
 import socket
 import subprocess
+import threading
+from contextlib import contextmanager, suppress
 
 from tests.support.waiting import wait_until
 
@@ -35,11 +37,22 @@ class Guest:
         (self._folder / "remote").unlink(missing_ok=True)
         self._process = subprocess.Popen(self._command)
         wait_until((self._folder / "remote").exists, "QEMU to start")
-        self._remote = self.plug("remote").makefile("rwb")
+        self._remote = self._connect("remote").makefile("rwb")
         self._remote.readline()
 
+    @contextmanager
     def plug(self, name):
         """The other end of a port. The USB adapter is plugged in while its socket is open."""
+        with self._connect(name) as cable:
+            reader = threading.Thread(target=_discard_echo, args=(cable,))
+            reader.start()
+            try:
+                yield cable
+            finally:
+                cable.shutdown(socket.SHUT_RDWR)
+                reader.join()
+
+    def _connect(self, name):
         cable = socket.socket(socket.AF_UNIX)
         cable.settimeout(PATIENCE)
         wait_until(lambda: cable.connect_ex(str(self._folder / name)) == 0, f"QEMU's {name} port")
@@ -72,3 +85,10 @@ class Guest:
     def _send(self, command):
         self._remote.write(json.dumps(command).encode() + b"\n")
         self._remote.flush()
+
+
+def _discard_echo(cable):
+    """A port echoes until it is set to raw, and QEMU stands still while that goes unread."""
+    with suppress(ConnectionError):
+        while cable.recv(4096):
+            pass
