@@ -55,6 +55,7 @@ install_debian_packages() {
         fail "$PYTHON must be Python 3.11 or later, as in Debian 12 and Raspberry Pi OS bookworm"
     set --
     "$PYTHON" -c 'import ensurepip' 2>/dev/null || set -- python3-venv
+    [ -e /usr/share/zoneinfo/UTC ] || set -- "$@" tzdata
     if uses_debian_numpy; then
         for package in python3-numpy python3-msgpack ${notify:+python3-yaml}; do
             dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null | grep -qx installed ||
