@@ -7,6 +7,7 @@ from agent.detect.event import Event, Kind
 
 NO_LONGER_WATCHED = "no longer watched"
 NORMAL_TOO = "normal too"
+AGAIN = "it has happened again"
 TAKEN_BACK = "accept taken back"
 
 

@@ -82,6 +82,13 @@ class LifeCycle:
             return []
         return [self._tell(alarm, now_ms, reason) for alarm in self.standing.values()]
 
+    def remind(self, cause: str, frame: int, now_ms: int, reason: str) -> list[Alarm]:
+        """Tell a standing alarm again, unless someone has acknowledged or shelved it."""
+        if self.state != "alarm" or (alarm := self.standing.get(cause)) is None:
+            return []
+        again = replace(alarm, event=replace(alarm.event, frame=frame))
+        return [self._tell(again, now_ms, reason)]
+
     def set_learning(self, learning: bool) -> None:
         self.learning = learning
         self._step("relearn" if learning else "learned")

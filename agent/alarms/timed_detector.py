@@ -117,14 +117,16 @@ class TimedDetector:
     def _placed(self, events: list[Event]) -> list[Alarm]:
         alarms = []
         for event in events:
-            earlier = self.found.pop(event.cause, None)
+            earlier = self.found.get(event.cause)
             same_onset = earlier is not None and earlier.event.onset == event.onset
             onset_ms = (
                 earlier.onset_ms if earlier and same_onset else self.timeline.time_of(event.onset)
             )
             alarms.append(Alarm(event, self.timeline.time_of(event.frame), onset_ms))
-            if event.kind in ("raised", "updated"):
-                self.found[event.cause] = alarms[-1]
+            if not event.is_repeat:
+                self.found.pop(event.cause, None)
+                if event.kind in ("raised", "updated"):
+                    self.found[event.cause] = alarms[-1]
         return alarms
 
     def relearn(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.alarms.alarm import NORMAL_TOO, TAKEN_BACK, Alarm
+from agent.alarms.alarm import AGAIN, NORMAL_TOO, TAKEN_BACK, Alarm
 from agent.alarms.catch_up import CatchUp
 from agent.alarms.commands import Accept
 from agent.alarms.detector_input import detector_columns, detector_config, has_detector
@@ -256,6 +256,9 @@ class Watch(StreamPoint):
             return found
         alarms, timed_from = [], 0
         for alarm in found:
+            if alarm.event.is_repeat:
+                alarms += life.remind(alarm.event.cause, alarm.event.frame, alarm.time_ms, AGAIN)
+                continue
             if (news := catch_up.news(life, alarm)) is None:
                 continue
             event = news.event

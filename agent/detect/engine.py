@@ -38,6 +38,8 @@ class Block:
     trace: Trace | None = None
     times: Floats | None = None
     """In seconds, never falling. Nothing follows a frame that has none."""
+    pace: float = 0.0
+    """The usual seconds between frames, or 0."""
     switching: Mask | None = None
     """The values of hours in which the machine often switches, and so may jump about."""
     episode: Mask | None = None

@@ -10,6 +10,8 @@ Pattern = Literal[
     "", "no_start", "no_rest", "long_run", "short_run", "long_rest", "short_rest", "floor",
     "ceiling", "hour", "range",
 ]  # fmt: skip
+AWAY_SECONDS = 2 * 3600
+"""A fault that comes back after so long has come again. It is longer than most machines' cycles."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,3 +41,5 @@ class Event:
     lasted: float = 0.0
     usually: float = 0.0
     """The seconds for which that has gone on, and for a cycle, what is usual."""
+    is_repeat: bool = False
+    """Of an update: the fault went away for hours and is back, no other than it was told."""

@@ -91,6 +91,7 @@ class Layers:
         """A calm block is left in `postponed`, unless the frame layer has news for the other."""
         was_learning = self.modes.learning
         if self.rhythm and block.times is not None:
+            block.pace = self.modes.settings.pace
             block.switching = self.rhythm.switching(block.times)
         events = self.modes.update(mode, block)
         has_learned = was_learning and not self.modes.learning
@@ -154,7 +155,10 @@ class Layers:
             names = self.modes.settings.channels
             self.rhythm.keep(np.array([name in self.change.onsets for name in names]))
         self.modes.keep()
+        # Following a day that holds both states would blunt the tests of all that lies between.
+        had_alarm = bool(self.change.told) or self.change.ended_today
         self.change = StandingChange()
+        self.change.ended_today = had_alarm
 
     def finish_learning(self) -> None:
         self.modes.finish_learning()

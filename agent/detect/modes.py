@@ -83,7 +83,7 @@ class Modes:
         self.alarms.pop((event.cause, mode), None)
         others = [other for (cause, _), other in self.alarms.items() if cause == event.cause]
         if event.kind in ("raised", "updated"):
-            self.alarms[event.cause, mode] = event
+            self.alarms[event.cause, mode] = replace(event, is_repeat=False)
             return replace(event, kind="updated", onset=others[0].onset) if others else event
         return replace(others[0], kind="updated", frame=event.frame) if others else event
 

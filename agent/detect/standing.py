@@ -11,7 +11,8 @@ FRAMES = "frames"
 
 class StandingChange:
     """The `change` alarm stands while any source has one. A further source is news only if it
-    names a further channel, or finds that the fault has turned round or turned gross."""
+    names a further channel, or finds that the fault has turned round or turned gross. A fault
+    that comes again is told as a repeat."""
 
     __slots__ = ("ended_today", "lead", "onsets", "sources", "told")
 
@@ -28,19 +29,24 @@ class StandingChange:
         """The events to tell, each with the onsets of its alarm's channels."""
         events = []
         for frame, group in groupby(news, key=lambda item: item[1].frame):
-            lead = None
+            lead = again = None
             for source, event in group:
                 if event.kind not in ("raised", "updated"):
                     self.sources.pop(source, None)
                     kind = event.kind
                     continue
-                self.sources[source] = event
+                self.sources[source] = replace(event, is_repeat=False)
                 if lead is None and self._is_news(source, event):
                     lead = source
+                elif event.is_repeat or event.pattern == "range":
+                    again = source
                 for name in event.channels:
                     self.onsets[name] = min(event.onset, self.onsets.get(name, event.onset))
             if lead in self.sources:
                 events.append((self._tell(lead), self.onsets))
+            elif self.told and again in self.sources:
+                repeat = replace(self.told, kind="updated", frame=frame, is_repeat=True)
+                events.append((repeat, self.onsets))
             elif self.told and not self.sources:
                 ending = Event(kind, "change", frame, self.told.onset, self.told.channels)
                 events.append((ending, self.onsets))
@@ -49,6 +55,8 @@ class StandingChange:
 
     def _is_news(self, source: str, event: Event) -> bool:
         """A test that lets go and finds the same again is none: it would undo each `ack`."""
+        if event.is_repeat:
+            return False
         if not (self.told and self.onsets.keys() >= set(event.channels)) or self._has_turned(event):
             return True
         is_gross = event.pattern == "range" and self.told.pattern != "range"

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from agent import Detector
+from agent.alarms.alarm import AGAIN
 from agent.alarms.watch import Watch
 from agent.detect.durations import Duration
 from tests.support.pump import FAULT, START_MS, Pump, pump_config
@@ -150,3 +151,23 @@ def test_learning_goes_on_until_enough_values_were_fresh(learn, piece):
     assert watch.feed(*pump.frames(1)) == []
     assert watch.life.state == "normal"
     assert watch.feed(*pump.frames(100, 5 * FAULT))[0].event.kind == "raised"
+
+
+@pytest.mark.parametrize("size", [7, 10_000])
+def test_a_burst_that_comes_back_is_told_again_until_it_is_acknowledged(size):
+    """A frame a minute; from day 4, twenty wild frames every 200."""
+    minutes = np.arange(4 * 1440 + 6 * 200)
+    rows = np.random.default_rng(0).normal((3, 54), (0.1, 1), (len(minutes), 2))
+    bursts = (minutes >= 4 * 1440) & ((minutes - 4 * 1440) % 200 < 20)
+    rows[:, 0] += bursts * (-1.0) ** minutes
+    times, ack = (START_MS + 60_000 * minutes).tolist(), 4 * 1440 + 4 * 200 - 1
+    watch = Watch("pump", pump_config())
+    alarms = fed(watch, times[:ack], rows[:ack], size)
+    assert [(a.event.kind, a.reason) for a in alarms] == [
+        *[("raised", ""), ("cleared", ""), ("raised", "")],
+        *[("updated", AGAIN)] * 2,
+    ]
+    assert all(bursts[a.event.frame] and a.time_ms == times[a.event.frame] for a in alarms[2:])
+    watch.life.acknowledge()
+    assert fed(watch, times[ack:], rows[ack:], size) == []
+    assert watch.life.state == "acknowledged"

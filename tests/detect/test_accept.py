@@ -38,16 +38,29 @@ def in_alarm(request):
 
 
 @pytest.mark.parametrize("third", [30, 6, -12])
-def test_keep_knows_both_states_and_still_tells_a_third(in_alarm, third, request):
+def test_keep_knows_both_states_and_still_tells_a_third(in_alarm, third):
     run = in_alarm
-    if run.timed and third == 6:
-        reason = "the hours learn both states as one range, and what lies between is inside it"
-        request.applymarker(pytest.mark.xfail(reason=reason))
     assert kinds(run.detector.accept(keep=True)) == [("accepted", "change")]
     assert (run.detector.learning, run.detector.standing) == (False, ())
     for days, at in [(2.3, 12), (2, 0), (1.2, 12), (3, 0)]:
         assert run.feed(level, days, at=at) == []
     assert run.feed(level, 0.5, at=third) == ["raised"]
+
+
+def odd_hours(times, seed, on=10):
+    """A pump that runs for one hour in every three, whichever that is."""
+    rng = np.random.default_rng(seed)
+    runs = rng.integers(3, size=len(times) // 3).repeat(3) == np.arange(len(times)) % 3
+    return rng.normal(0, 0.05, len(times)) + on * runs
+
+
+def test_the_state_before_a_kept_one_excuses_no_stop_that_it_never_had():
+    run = Run(HOUR, learn_days=14)
+    assert run.feed(odd_hours, 150) == []
+    assert run.feed(odd_hours, 3, on=40) == ["raised"]
+    run.detector.accept(keep=True)
+    assert run.feed(odd_hours, 15, on=40) + run.feed(odd_hours, 40) == []
+    assert run.feed(odd_hours, 3, on=0) == ["raised"]
 
 
 def test_keep_stays_on_watch_at_once(in_alarm):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from agent import Detector
-from agent.detect.snapshot.records import RECORDS
+from agent.detect.snapshot.records import DEFAULTS, RECORDS
 from agent.detect.snapshot.values import class_of, fields_of
 from agent.detect.snapshot.version_1 import migrated
 from tests.detect.make_fixture import DAYS, STEP
@@ -18,6 +18,16 @@ FIXTURES = Path(__file__).parent.parent / "fixtures"
 
 def fixture(version):
     return msgpack.unpackb((FIXTURES / f"detector-v{version}.msgpack").read_bytes())
+
+
+def as_first_stored(value):
+    """Without the fields that a snapshot may lack."""
+    if isinstance(value, list | tuple):
+        return [as_first_stored(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    later = DEFAULTS.get(value.get("type"), ())
+    return {key: as_first_stored(item) for key, item in value.items() if key not in later}
 
 
 def leaves(value):
@@ -43,7 +53,7 @@ def test_no_two_stored_classes_share_a_name():
 
 def test_version_1_migrates_whole():
     for case in fixture(1):
-        state = Detector.restore(case["snapshot"]).snapshot()["state"]
+        state = as_first_stored(Detector.restore(case["snapshot"]).snapshot()["state"])
         converted = migrated(case["snapshot"]["state"])
         assert sorted(map(repr, leaves(state))) == sorted(map(repr, leaves(converted)))
         arrays = {leaf for leaf in leaves(case["snapshot"]["state"]) if isinstance(leaf, bytes)}
@@ -57,7 +67,8 @@ def test_an_alarm_that_stood_in_version_1_still_stands():
 def test_version_2_opens_whole():
     for name, case in fixture(2).items():
         detector = Detector.restore(case["snapshot"])
-        assert msgpack.packb(detector.snapshot()) == msgpack.packb(case["snapshot"]), name
+        state = as_first_stored(detector.snapshot()["state"])
+        assert msgpack.packb(state) == msgpack.packb(case["snapshot"]["state"]), name
         facts = [detector.frames, list(detector.standing), detector.can_undo]
         assert facts == [case["frames"], case["standing"], case["undo"]], name
 

@@ -5,6 +5,7 @@ import numpy as np
 from agent.detect.arrays import Floats, Ints, Mask
 from agent.detect.conformal.pvalues import ABSENT, Ranker
 from agent.detect.engine import Trace
+from agent.detect.event import AWAY_SECONDS
 from agent.detect.frames import bets, cusum
 from agent.detect.frames.clearing import Release
 from agent.detect.frames.cusum import NO_NEWS, Cusums
@@ -152,9 +153,7 @@ class Decision:
         if not self.alarmed:
             soon = self.quiet <= self.off_delay + _SOON + 4 * self.views.memories.max()
             self.off_delay = 2 * self.quiet if soon else OFF_DELAY
-        self.off_delay = max(
-            self.off_delay, self.cycle, int(self.views.cycles[self.release.views].max())
-        )
+        self.off_delay = max(self.off_delay, self._cycle_frames)
         self.alarmed, self.quiet = True, 0
 
     def _record(self, trace: Trace, paths: Ints, p: Floats, absent: Mask | None) -> None:
@@ -181,8 +180,26 @@ class Decision:
         return 1.0 if self.alarmed else float(self.cusums.shares(self.cusums.sums).max(initial=0))
 
     @property
+    def away(self) -> int | None:
+        """The frames for which the standing alarm's fault has not shown, unless it shows now."""
+        return None if self.release.views.any() else self.quiet
+
+    def is_back(self, away: int, pace: float) -> bool:
+        """Whether the fault shows again, after hours and after more than the machine's rhythm."""
+        is_long = away >= max(OFF_DELAY, 2 * self._cycle_frames) and away * pace >= AWAY_SECONDS
+        return is_long and self.away is None
+
+    @property
+    def _cycle_frames(self) -> int:
+        """The machine's cycle, or that of a view that holds the alarm."""
+        return int(self.views.cycles[self.release.views].max(initial=self.cycle))
+
+    @property
     def headroom(self) -> int:
-        return self.off_delay - self.quiet - 1 if self.alarmed else self.cusums.headroom
+        if not self.alarmed:
+            return self.cusums.headroom
+        until_back = max(OFF_DELAY - self.quiet - 1, self.cusums.headroom)
+        return min(self.off_delay - self.quiet - 1, until_back)
 
 
 def _cells(p: Floats, absent: Mask | None) -> Ints:

@@ -234,6 +234,7 @@ class FrameEngine:
         events, done = [], 0
         while done < len(seen):
             part = slice(done, done + self.until_review if self.report else len(seen))
+            away = decision.away
             taken = decision.take(
                 seen[part],
                 None if absent is None else absent[part],
@@ -246,8 +247,11 @@ class FrameEngine:
                 self.until_review -= taken
                 window = slice(done, done + _KEPT)
                 lost = np.zeros(self.recent.shape, dtype=bool) if gaps is None else gaps[window]
-                if event := self._news(block.first + done - 1, rows[window], lost):
+                frame, report = block.first + done - 1, self.report
+                if event := self._news(frame, rows[window], lost):
                     events.append(event)
+                elif report and away is not None and decision.is_back(away + taken, block.pace):
+                    events.append(report.repeat(frame))
         return events
 
     def _excused(self, block: Block) -> Mask | None:

@@ -113,6 +113,9 @@ class Report:
         self.skipped = self.skipped + 1 if self.skipped < self.pause else 0
         return not self.skipped
 
+    def repeat(self, frame: int) -> Event:
+        return replace(self.event, kind="updated", frame=frame, is_repeat=True)
+
     def review(self, frame: int, findings: list[Finding], names: tuple[str, ...]) -> Event | None:
         """An update, if a further channel is involved or one has settled somewhere new."""
         known = {finding.channel for finding in self.told}

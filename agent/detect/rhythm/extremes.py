@@ -6,7 +6,7 @@ import numpy as np
 
 from agent.detect.arrays import Floats, Mask, first_true
 from agent.detect.conformal.scaling import LARGEST
-from agent.detect.rhythm.clock import HOUR
+from agent.detect.event import AWAY_SECONDS
 from agent.detect.rhythm.departure import Departure, Turn
 from agent.detect.rhythm.hours import SIGNS
 from agent.detect.rhythm.ranks import DayRanks
@@ -15,7 +15,6 @@ DAYS_NEEDED = 3
 _IN_A_ROW = 3
 _LEAST = 0.4  # of the range's width; tuned on the recordings that docs/detection.md names
 _WILD = 3.0  # widths; a lone value beyond this counts as this in its hour
-_CALM_SECONDS = 2 * HOUR  # longer than most machines' cycles
 _WEEKS = 5
 _SIDES = ("above", "below")
 
@@ -82,7 +81,7 @@ class Extremes:
         halfway = (self.reach[side, channel] + self.bounds[side, channel]) / 2
         still = np.where(values[start:] <= halfway, -np.inf, times[start:])
         last = np.maximum(np.maximum.accumulate(still), self.standing[side, channel])
-        end = start + first_true(times[start:] - last >= _CALM_SECONDS)
+        end = start + first_true(times[start:] - last >= AWAY_SECONDS)
         self.standing[side, channel] = float(last[-1])
         if end < len(times):
             del self.standing[side, channel]
@@ -100,7 +99,7 @@ class Extremes:
 
     @property
     def due(self) -> float:
-        return min(self.standing.values(), default=math.inf) + _CALM_SECONDS
+        return min(self.standing.values(), default=math.inf) + AWAY_SECONDS
 
     def end_day(self, day: int, learns: Mask, in_alarm: Mask, caution: float) -> None:
         if np.isfinite(self.today).any():

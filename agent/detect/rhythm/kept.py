@@ -4,10 +4,12 @@ import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask
 from agent.detect.rhythm.hours import MEAN, TODAY
+from agent.detect.rhythm.questions import WINDOWS, furthest
 
 MOST_STATES = 3
 _GROWS_FOR_HOURS = 24
 _MARGIN = 0.15  # of the range's width and the channel's scale
+_FURTHEST_MARGIN = 0.5  # of the scale
 _DAY_TO_DAY = 0.75  # of the range that an hour had over weeks; one day shows too little of that
 _LASTING_DAYS, _TRIAL_DAYS = 7, 14
 _REMEMBERED_DAYS = 56
@@ -21,12 +23,13 @@ class KeptState:
     forget. One that passes, such as snow on a roof, is known until it has not come for eight weeks.
     """
 
-    __slots__ = ("after", "age", "before", "channels", "days_away", "growing", "idle")
+    __slots__ = ("after", "age", "before", "channels", "days_away", "furthest", "growing", "idle")
 
     def __init__(self, before: Floats, after: Floats, channels: Mask) -> None:
         """The hours begin at a midnight. Only `channels` are excused by this state."""
         self.channels = channels
         self.before, self.after = _ranges(before), _ranges(after)
+        self.furthest = furthest(before)
         self.growing = _GROWS_FOR_HOURS
         """The hours that it still takes in, so that it has seen a whole day."""
         self.age = self.idle = self.days_away = 0
@@ -43,19 +46,21 @@ class KeptState:
             self.after[side, rows % 24] = combine(self.after[side, rows % 24], stats[rows])
         return len(rows)
 
-    def outside(self, stats: Floats, scale: Floats, is_context: Mask) -> list[Mask]:
-        """For each state that is known: by hour and channel, where that state excuses nothing."""
-        after = self._widened()
-        known = (after, self.before) if self.days_away >= _LASTING_DAYS else (after,)
-        return [_outside(ranges, stats, scale, is_context) | ~self.channels for ranges in known]
-
-    def hours_in(self, stats: Floats, scale: Floats, is_context: Mask) -> Mask:
-        """By hour and channel: where it is in the kept state alone, or is just back from it."""
+    def excuses(
+        self, stats: Floats, rows: Ints, extremes: Floats, scale: Floats, is_context: Mask
+    ) -> tuple[Mask, Mask]:
+        """The windows that are in a known state, by hour, window and channel. And the hours that
+        lift no average, being in the kept state alone or just back from it."""
         before, after = (
-            _outside(r, stats, scale, is_context) for r in (self.before, self._widened())
+            _outside(ranges, stats, scale, is_context) for ranges in (self.before, self._widened())
         )
-        has_just_left = self.days_away >= _LASTING_DAYS and self.idle <= _RETURN_DAYS
-        return (before != after if has_just_left else before & ~after) & self.channels
+        windows, hours = _mostly_inside(after, rows), before & ~after
+        if self.days_away >= _LASTING_DAYS:
+            # A machine that ran at odd hours was off in each hour at times, but never all day.
+            beyond = extremes > self.furthest + _FURTHEST_MARGIN * np.nan_to_num(scale)
+            windows |= _mostly_inside(before, rows) & ~beyond.any(axis=2)
+            hours = before != after if self.idle <= _RETURN_DAYS else hours
+        return windows & self.channels, hours[rows] & self.channels
 
     def _widened(self) -> Floats:
         widths = np.nan_to_num(self.before[1] - self.before[0])
@@ -73,6 +78,13 @@ class KeptState:
         self.age += 1
         self.idle = 0 if away.any() and not elsewhere.any() else self.idle + 1
         self.days_away += bool(self.age <= _TRIAL_DAYS and away.mean() > 1 / 3)
+
+
+def _mostly_inside(outside: Mask, rows: Ints) -> Mask:
+    """The windows of which five hours in six were not outside."""
+    counts = np.add.accumulate(outside, dtype=np.int64)
+    inside: Mask = counts[rows, None] - counts[rows[:, None] - WINDOWS] <= WINDOWS[:, None] // 6
+    return inside
 
 
 def _ranges(hours: Floats) -> Floats:

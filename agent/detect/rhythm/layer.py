@@ -118,23 +118,24 @@ class Rhythm(Days):
         asked = usable[..., None] & ~self.is_context
         for state in self.kept:
             asked[: state.grow(hours.stats, rows)] &= ~state.channels
-        for state in self.kept:
-            # A window is excused if five in six of its hours were in the state.
-            for outside in state.outside(hours.stats, self.reference.scale, self.is_context):
-                counts = np.add.accumulate(outside, dtype=np.int64)
-                strays = counts[rows, None] - counts[rows[:, None] - WINDOWS]
-                asked &= (strays > WINDOWS[:, None] // 6)[:, :, None]
-            # Nor do its hours lift the average of a window that has other hours too.
-            inside = state.hours_in(hours.stats, self.reference.scale, self.is_context)
-            found.shifts[:] *= ~inside[rows, None]
+            windows, inside = state.excuses(
+                hours.stats, rows, found.extremes, self.reference.scale, self.is_context
+            )
+            asked &= ~windows[:, :, None]
+            found.shifts[:] *= ~inside[:, None]
         thresholds = None if self.learning else self._thresholds()
-        return self.same_hours.judge(hours, rows, found, asked, thresholds)
+        return self.same_hours.judge(hours, rows, found, asked, self._least(), thresholds)
 
     def _steps(self) -> Floats:
         return np.where(np.isfinite(self.steps[1]), self.steps[1], 0)
 
     def _caution(self) -> float:
         return caution_for(self.settings, self.clock.pace)
+
+    def _least(self) -> Floats:
+        """What days differ by does not depend on the other channels, or on a lax budget."""
+        factor = sharing_for(self.settings) * min(self._caution(), 1)
+        return questions.least_scores(self.same_hours.day_to_day / factor)
 
     def _thresholds(self) -> Floats:
         thresholds = self.same_hours.ranks.thresholds(self._cautions())
@@ -146,7 +147,7 @@ class Rhythm(Days):
         """By question. A machine cannot do more than stop, so sharing the budget does not raise
         that question's threshold. But it takes months to know that a pause is unusual."""
         cautions = np.full((len(Question), 1), sharing_for(self.settings))
-        cautions[Question.STOPPED] = 1 + _STOP_DAYS / (self.same_hours.ranks.days + 10)
+        cautions[Question.STOPPED] = self.same_hours.ranks.early(_STOP_DAYS)
         cautions *= self._caution()
         return cautions
 
@@ -163,7 +164,8 @@ class Rhythm(Days):
         self.unsettled_days = np.maximum(self.unsettled_days - had_frames, 0)
         follows = self.settings.follow or self.learning or self.reference.days < DAYS_FOR_WEEK
         if had_frames and self.reference.days >= DAYS_FOR_HOURS:
-            self.same_hours.ranks.end_day(self._cautions(), in_alarm | (not follows))
+            learns = ~np.logical_or.reduce(hours.in_alarm[TODAY - 24 :]) & follows
+            self.same_hours.end_day(self._cautions(), in_alarm | (not follows), learns)
         # A run of one or two frames is no glitch if it comes hour after hour.
         ends = np.sort(np.nan_to_num(hours.stats[TODAY:, LOW:] * [[-1], [1]], nan=-np.inf), axis=0)
         often = np.where(np.isfinite(ends[-3, ::-1]), ends[-3, ::-1], np.nan)
@@ -277,8 +279,8 @@ class Rhythm(Days):
         if self.reference.days < DAYS_FOR_HOURS or self.learning or not self.clock.knows_the_hour:
             return {}
         lows, highs, deviations = self.reference.band(self.clock.day, self.hours.row - TODAY)
-        thresholds = self._thresholds()
-        smallest = questions.smallest_shift(deviations, self.reference, thresholds)
+        needed = self._least() * self._thresholds()
+        smallest = questions.smallest_shift(deviations, self.reference, needed)
         return {
             channel: Normal(low, high, change)
             for channel, (low, high, change) in enumerate(np.c_[lows, highs, smallest].tolist())

@@ -32,18 +32,24 @@ class Question(IntEnum):
 
 DIRECTION_OF = [0, 1, 1, 0, 1, 0, 1]
 """For each question, 0 for up and 1 for down."""
-WINDOWS = np.array([1, 2, 3, 6, 12, 18, 24, 44])
-"""In hours. The longest is told within two days."""
+WINDOWS = np.array([1, 2, 3, 6, 12, 18, 22, 44])
+"""In hours. The longest two are told within a day, and within two."""
+_OTHER_WINDOWS = np.array([1, 2, 2, 3, 6, 12, 17, 33])
+"""Of the other days, so that a run or a rest that is only somewhat longer than theirs is no news."""
 SETS = 2
 PAST_SHIFTS = 96
 """The hours before today whose shifts are kept."""
 
 # All the numbers below were tuned on the recordings and machines that docs/detection.md names.
 
-_SIZES = np.array([0.6, 4.5, 1.0, 1.1, 1.0, 0.74, 2.5])
-_HOURS = np.array([40, 13, 0, 9.5, 10, 33, 8])
-LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
+_SIZES = np.array([0.6, 4.5, 1.0, 1.1, 1.0, 0.82, 2.5])
+_HOURS = np.array([40, 13, 0, 9.5, 10, 20, 8])
+_LEAST = _SIZES * (1 + _HOURS / WINDOWS[:, None])
 """By window and question, the least score that can raise an alarm. Short windows need more."""
+
+_DAY_TO_DAY = 5.4 * np.minimum(np.sqrt(24 / WINDOWS), 1)[:, None, None]
+"""A level that differs from day to day moves all of a day's hours together. So many of those
+differences' standard deviations are the least for a shift, however many hours show it."""
 
 FEWEST_FRAMES = np.where(WINDOWS < 3, 10, 3)[:, None].repeat(len(Question), axis=1)
 """So that one wild value never fills a window. A brief rise is everyday, so that takes more."""
@@ -57,15 +63,18 @@ _RESTING_SCALE = 0.08  # the unit of a floor that has always been at rest
 _RESTING_WINDOWS = WINDOWS[:, None] <= 12
 _STOPPED_SHARES = 0.82, 0.91  # of the way down to rest, between which a stop begins to count
 _STOPPED_HOURS = 14.5  # of a full stop, for a score of 1
-_FALL_SCALES, _FALL_SPREADS = 2, 10  # how far above its rest a machine runs, at least
+_FALL_SCALES, _FALL_SPREADS = 2, 7  # how far above its rest a machine runs, at least
 
 # Caps, so that a stream can learn that it has brief excursions, however large they are.
 _MOST_RESTING, _MOST_SHIFT = 8.0, 15.0
 MOST_AN_HOUR = 6.0  # standard deviations, so that one wild hour makes no high average
+MOST_AN_HOUR_UP = 3.0  # busy hours are everyday, so a rise must show in most of them
 _MOST_BASE = 3.0
+_TREND = 0.5  # floors and ceilings are in units of about two standard deviations
+_FEWEST_BEFORE = 12
 
 _FEWEST_SAMPLES, _AMPLE_SAMPLES = 9, 24  # three a day; the range of fewer days shows too little
-_BACK = np.arange(WINDOWS[-1])
+_BACK, _BEFORE = np.arange(WINDOWS[-1]), np.arange(WINDOWS[-1], PAST_SHIFTS + 1)
 
 
 class Comparison(NamedTuple):
@@ -88,8 +97,8 @@ def compare(
     sets = np.array([ages < 16, is_weekend(np.arange(DAYS)) == is_weekend(day)])
     hours = reference.hours()
     near = np.arange(rows[0] - 1, rows[-1] + 2) - TODAY
-    others = _summaries(hours, 24 * np.arange(DAYS)[:, None] + near)
-    now = _summaries(stats, rows)[:, None]
+    others = _summaries(hours, 24 * np.arange(DAYS)[:, None] + near, _OTHER_WINDOWS)
+    now = _summaries(stats, rows, WINDOWS)[:, None]
     highest, mean, spread, samples = _across_days(others, sets)
     windows = len(WINDOWS)
     extremes, bounds = now[:, :, :windows], highest[:, :, :windows]
@@ -142,26 +151,39 @@ def _stopped(fall: Floats, usual: Floats, reference: Reference, finest: Floats) 
     return stopped
 
 
-def smallest_shift(deviations: Floats, reference: Reference, thresholds: Floats) -> Floats:
-    """About how far each channel must move for a day, to be told."""
+def least_scores(day_to_day: Floats) -> Floats:
+    """The unit of each score, by window, question and channel."""
+    is_shift = (np.arange(len(Question)) >= Question.ALWAYS_UP)[:, None]
+    least: Floats = np.maximum(_LEAST[:, :, None], _DAY_TO_DAY * is_shift * day_to_day)
+    return least
+
+
+def smallest_shift(deviations: Floats, reference: Reference, needed: Floats) -> Floats:
+    """About how far each channel must move for a day, to be told. `needed` are the scores."""
     noise = deviations + _MEAN_SCALE * reference.scale + _MEAN_SWING * reference.swing
-    smallest: Floats = noise * LEAST[-2, Question.MOSTLY_UP] * thresholds[0, Question.MOSTLY_UP]
+    smallest: Floats = noise * needed[-2, Question.ALWAYS_UP]
     return smallest
 
 
-def _summaries(hours: Floats, ends: Ints) -> Floats:
+def furthest(hours: Floats) -> Floats:
+    """The highest floor and negated ceiling that each window has had, at any hour."""
+    found: Floats = np.fmax.reduce(_summaries(hours, np.arange(len(hours)), WINDOWS))[:-1]
+    return found
+
+
+def _summaries(hours: Floats, ends: Ints, windows: Ints) -> Floats:
     """For each window up to each of `ends`, the floor and the negated ceiling.
 
     After the windows come the mean and the range of the last hour alone.
     """
     lows = hours[:, LOW:] * np.array([[1], [-1]])
-    found = np.empty((len(WINDOWS) + 1, *ends.shape, *lows.shape[1:]))
+    found = np.empty((len(windows) + 1, *ends.shape, *lows.shape[1:]))
     # Each window is two shorter ones, or overlaps of them, so the work does not grow with it.
     span, length = (
-        lows.take(ends[..., :1] + np.arange(1 - len(_BACK), ends.shape[-1]), 0, mode="wrap"),
+        lows.take(ends[..., :1] + np.arange(1 - windows[-1], ends.shape[-1]), 0, mode="wrap"),
         1,
     )
-    for index, window in enumerate(WINDOWS.tolist()):
+    for index, window in enumerate(windows.tolist()):
         if step := window - length:
             span, length = np.minimum(span[..., step:, :, :], span[..., :-step, :, :]), window
         found[index] = span[..., -ends.shape[-1] :, :, :]
@@ -191,21 +213,27 @@ def _across_days(others: Floats, sets: Mask) -> list[Floats]:
     return [np.stack(both, axis=1) for both in zip(*found, strict=True)]
 
 
-def lasting_shifts(shifts: Floats, rows: Ints) -> Floats:
-    """The scores of the last four questions, from each hour's shift.
+def all_scores(extremes: Floats, shifts: Floats, rows: Ints) -> Floats:
+    """The scores of every question: those of `compare`, and four more from each hour's shift.
 
-    They count from where the shifts stood one to four days ago: a season under way is no news.
+    They count from where the shifts stood two to four days ago: a season under way is no news.
     """
     rows = rows + PAST_SHIFTS - TODAY
     back = shifts.take(rows[:, None] - _BACK, axis=0).astype(float).swapaxes(1, 2)
-    before = shifts.take(rows[:, None] - np.arange(24, PAST_SHIFTS + 1), axis=0).astype(float)
-    base = (
-        np.clip(np.nan_to_num(before), -_MOST_BASE, _MOST_BASE).cumsum(axis=1)[:, -1, :, None]
-        / before.shape[1]
-    )
+    before = shifts.take(rows[:, None] - _BEFORE, axis=0).astype(float)
+    known = np.maximum(np.isfinite(before).sum(axis=1), _FEWEST_BEFORE)
+    totals = np.clip(np.nan_to_num(before), -_MOST_BASE, _MOST_BASE).cumsum(axis=1)[:, -1]
+    base = (totals / known)[:, :, None]
+    up, down = np.maximum(base, 0), np.minimum(base, 0)
     ends = WINDOWS - 1
     lowest = np.minimum.accumulate(back, axis=2)[:, :, ends]
     highest = np.maximum.accumulate(back, axis=2)[:, :, ends]
-    mean = np.clip(back, -MOST_AN_HOUR, MOST_AN_HOUR).cumsum(axis=2)[:, :, ends] / WINDOWS[:, None]
-    up, down = np.maximum(base, 0), np.minimum(base, 0)
-    return np.stack((lowest - up, down - highest, mean - up, down - mean), axis=3)
+    rise, fall = (
+        np.clip(back, -most, most).cumsum(axis=2)[:, :, ends] / WINDOWS[:, None]
+        for most in (MOST_AN_HOUR_UP, MOST_AN_HOUR)
+    )
+    floor, ceiling, stopped = np.moveaxis(extremes, 3, 0)
+    floor, ceiling = floor - _TREND * up, ceiling + _TREND * down
+    return np.stack(
+        (floor, ceiling, stopped, lowest - up, down - highest, rise - up, down - fall), axis=3
+    )

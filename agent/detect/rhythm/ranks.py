@@ -17,7 +17,7 @@ RANK = 3
 # These were tuned on the recordings that docs/detection.md names.
 _MARGIN = 1.2
 _FADING = 1 - 1 / 730  # a day
-_EARLY_DAYS = 10, 5  # after n days, the least score is 1 + 5 / (n + 10) times its last value
+_EARLY_DAYS, _HEAD_START = 5, 10
 _A_CHANNEL = 1.4  # added to the least score for each factor of e in the number of channels
 # A score counts for at most twice its threshold, and no threshold grows beyond five times its
 # least. So a gross fault is told however often it has happened.
@@ -38,10 +38,13 @@ class DayRanks:
         self.days = 0
 
     def thresholds(self, caution: float | Floats) -> Floats:
-        days, extra = _EARLY_DAYS
         earlier = np.minimum(_MARGIN * self.highest[0].astype(float), _MOST_GROWTH * caution)
-        found: Floats = np.maximum(caution * (1 + extra / (self.days + days)), earlier)
+        found: Floats = np.maximum(caution * self.early(_EARLY_DAYS), earlier)
         return found
+
+    def early(self, days: int) -> float:
+        """A factor on a least score, which falls towards 1 once `days` have been ranked."""
+        return 1 + days / (self.days + _HEAD_START)
 
     def note(self, scores: Floats) -> None:
         """Scores with a row for each hour or frame. NaN is none."""

@@ -11,14 +11,14 @@ from agent.detect.rhythm.clock import HOUR
 from agent.detect.rhythm.departure import Departure, Turn
 from agent.detect.rhythm.hours import MEAN, SIGNS, TODAY, Hours
 from agent.detect.rhythm.questions import (
-    LEAST,
     MOST_AN_HOUR,
+    MOST_AN_HOUR_UP,
     PAST_SHIFTS,
     SETS,
     WINDOWS,
     Comparison,
     Question,
-    lasting_shifts,
+    all_scores,
 )
 from agent.detect.rhythm.ranks import DayRanks
 
@@ -27,6 +27,9 @@ _SIDE_OF = (0, 1, 1, 2, 3, 2, 3)
 _CALM_HOURS = 3, 8  # a shift is over after as many calm hours as it had others, within these
 _DEADBAND = 1.5  # what has just ended must be this much worse to be raised again
 _RELAPSE_HOURS = 96  # a long weekend
+_FIRST_DAY_TO_DAY, _FIRST_WEIGHT, _REMEMBERED_DAYS = 0.5, 5, 120
+_MOST_DIFFERENCE = 3.0  # standard deviations, so that a holiday counts for little
+_DEVIATIONS_A_DIFFERENCE = math.sqrt(math.pi) / 2  # for two independent normal values
 
 
 @dataclass(slots=True)
@@ -41,7 +44,7 @@ class Standing:
 
 
 class SameHours:
-    __slots__ = ("ended", "level", "ranks", "shifts", "standing")
+    __slots__ = ("day_to_day", "ended", "level", "ranks", "shifts", "standing")
 
     def __init__(self, channels: int) -> None:
         self.ranks = DayRanks((1, len(Question), channels))
@@ -51,6 +54,8 @@ class SameHours:
         self.ended: dict[tuple[int, int], int] = {}
         """The hours since each ended, for a few days."""
         self.level = 0.0
+        self.day_to_day: Floats = np.full(channels, _FIRST_DAY_TO_DAY)
+        """The standard deviation of a day's mean shift, from its differences to the day before."""
 
     @property
     def recent(self) -> Floats:
@@ -58,15 +63,20 @@ class SameHours:
         return self.shifts[PAST_SHIFTS - TODAY :]
 
     def judge(
-        self, hours: Hours, rows: Ints, found: Comparison, asked: Mask, thresholds: Floats | None
+        self,
+        hours: Hours,
+        rows: Ints,
+        found: Comparison,
+        asked: Mask,
+        least: Floats,
+        thresholds: Floats | None,
     ) -> list[Turn]:
         """`asked` says, by hour, window, question and channel, what may be scored."""
         self.recent[rows] = found.shifts
         turns: list[Turn] = []
         start = 0
         while start < len(rows):
-            lasting = lasting_shifts(self.shifts, rows[start:])
-            scores = np.concatenate((found.scores[start:], lasting), axis=3) / LEAST[:, :, None]
+            scores = all_scores(found.scores[start:], self.shifts, rows[start:]) / least
             # One long draw can lift an hour's mean, so a short window must be off throughout.
             short = found.extremes[start:, None, :2] > (found.usual[start:, :, None, None] * SIGNS)
             scores[:, :, :2, Question.ALWAYS_UP : Question.MOSTLY_UP] *= short
@@ -178,6 +188,18 @@ class SameHours:
             0  # or the longer windows would raise it again
         )
         return True
+
+    def end_day(self, cautions: Floats, in_alarm: Mask, learns: Mask) -> None:
+        """`learns` marks the channels that were healthy today and yesterday."""
+        days = self.shifts[-48:].astype(float).reshape(2, 24, SETS, -1)
+        hours = np.count_nonzero(np.isfinite(days), axis=1)
+        sums = np.nansum(np.clip(days, -MOST_AN_HOUR_UP, MOST_AN_HOUR_UP), axis=1)
+        yesterday, today = sums / np.where(hours > 12, hours, np.nan)
+        difference = np.minimum(np.fmin.reduce(np.abs(today - yesterday)), _MOST_DIFFERENCE)
+        error = np.nan_to_num(_DEVIATIONS_A_DIFFERENCE * difference - self.day_to_day)
+        weight = min(self.ranks.days + _FIRST_WEIGHT + 1, _REMEMBERED_DAYS)
+        self.day_to_day = self.day_to_day + learns * error / weight
+        self.ranks.end_day(cautions, in_alarm)
 
     def next_day(self, days: int) -> None:
         shift = 24 if days == 1 else len(self.shifts)

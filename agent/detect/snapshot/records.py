@@ -1,8 +1,15 @@
 """Version 2 of the snapshot: every kind of record, its class, and the names of its fields.
 
 The names are the format, and never change. To rename an attribute, write `stored=attribute` here.
-To add or drop a field, raise the version and migrate the older ones.
+A new field needs a value in `DEFAULTS`. For any other change, raise the version and migrate.
 """
+
+DEFAULTS: dict[str, dict[str, object]] = {
+    "event": {"is_repeat": False},
+    "kept_state": {"furthest": float("inf")},
+    "same_hours": {"day_to_day": 0.5},
+}
+"""By record, the fields that a snapshot may lack."""
 
 RECORDS: dict[str, tuple[str, str]] = {
     "layers": ("layers.Layers", "change has_modes modes rhythm"),
@@ -20,8 +27,8 @@ RECORDS: dict[str, tuple[str, str]] = {
     ),
     "event": (
         "event.Event",
-        "cause channels directions evidence frame kind lasted onset pattern present size usual "
-        "usually",
+        "cause channels directions evidence frame is_repeat kind lasted onset pattern present "
+        "size usual usually",
     ),
     "neighbours": ("conformal.neighbours.Neighbours", "terms"),
     "ranker": ("conformal.pvalues.Ranker", "at_least"),
@@ -83,13 +90,16 @@ RECORDS: dict[str, tuple[str, str]] = {
         "rhythm.hours.Hours",
         "covered first_frames in_alarm last last_second open row samples stats usual_coverage",
     ),
-    "kept_state": ("rhythm.kept.KeptState", "after age before channels days_away growing idle"),
+    "kept_state": (
+        "rhythm.kept.KeptState",
+        "after age before channels days_away furthest growing idle",
+    ),
     "day_ranks": ("rhythm.ranks.DayRanks", "days highest today"),
     "reference": (
         "rhythm.reference.Reference",
         "codes days lasting_scale ranges rest rest_spread scale slopes swing switches",
     ),
-    "same_hours": ("rhythm.same_hours.SameHours", "ended level ranks shifts standing"),
+    "same_hours": ("rhythm.same_hours.SameHours", "day_to_day ended level ranks shifts standing"),
     "standing": ("rhythm.same_hours.Standing", "calm halfway level needed"),
     "paper_engine": (
         "paper.engine.PaperEngine",

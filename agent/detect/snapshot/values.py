@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.detect.snapshot.records import RECORDS
+from agent.detect.snapshot.records import DEFAULTS, RECORDS
 
 _RECORD_OF = {place.rpartition(".")[2]: record for record, (place, _) in RECORDS.items()}
 
@@ -53,6 +53,7 @@ def live(value: Any) -> Any:
     if record == "map":
         return {live(key): live(item) for key, item in value["items"]}
     instance: object = object.__new__(class_of(record))
+    value = DEFAULTS[record] | value if record in DEFAULTS else value
     for name, held_in in fields_of(record).items():
         object.__setattr__(instance, held_in, live(value[name]))
     return instance

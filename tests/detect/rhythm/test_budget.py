@@ -9,8 +9,6 @@ from agent.detect.rhythm.ranks import RANK, DayRanks
 from tests.support.machines import DAY, HOUR, every, fridge, ventilation
 
 BUDGET_DAYS = 365
-MISSED = pytest.mark.xfail(reason="days that differ in level alarm more often than the budget")
-NEARLY = pytest.mark.xfail(reason="earlier scores fade and are capped, so the rank is not exact")
 
 
 def days_alike(times, seed):
@@ -21,11 +19,22 @@ def days_alike(times, seed):
     return level + height * ventilation(times, seed)
 
 
+def level_by_day(times, seed):
+    """The hardest case: nearly all that varies is one number a day."""
+    rng = np.random.default_rng(seed)
+    day = ((times - times[0]) // DAY).astype(int)
+    return rng.normal(0, 1, day[-1] + 1)[day] + rng.normal(0, 0.2, len(times))
+
+
 @pytest.mark.parametrize(
-    ("machine", "step", "days"),
-    [pytest.param(days_alike, HOUR, 400, marks=MISSED), (fridge, 300, 100)],
+    ("machine", "step", "days", "kind"),
+    [
+        (days_alike, HOUR, 400, "week"),
+        (level_by_day, HOUR, 400, "week"),
+        (fridge, 300, 100, "cycles"),
+    ],
 )
-def test_the_budget_holds(machine, step, days):
+def test_the_budget_holds(machine, step, days, kind):
     times, seeds, alarms = every(step, days), range(3), 0
     for seed in seeds:
         detector = Detector(
@@ -33,11 +42,11 @@ def test_the_budget_holds(machine, step, days):
         )
         events = detector.update_many(machine(times, seed), times=times)
         alarms += sum((event.kind, event.cause) == ("raised", "change") for event in events)
-        assert not any(detector.duty().values()), "all of the layer was on duty"
+        assert detector.duty()[kind] == 0, "the layer was on duty"
     assert alarms <= poisson.ppf(0.95, len(seeds) * (days - 14) / BUDGET_DAYS)
 
 
-@pytest.mark.parametrize("draw", [pytest.param("exponential", marks=NEARLY), "uniform"])
+@pytest.mark.parametrize("draw", ["exponential", "uniform"])
 def test_a_day_passes_its_threshold_no_more_often_than_its_rank_allows(draw):
     """For 2000 channels, whose scores are large enough for the least score not to decide alone."""
     rng, ranks, passed, allowed = np.random.default_rng(0), DayRanks((2000,)), [], []

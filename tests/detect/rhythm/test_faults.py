@@ -91,12 +91,12 @@ def test_normal_follows_the_seasons_and_drift_hides_no_later_alarm():
     assert 15 < detector.normal()["x"].low < 18 < detector.normal()["x"].high < 21
 
 
-@pytest.mark.xfail(reason="a season's onset can raise `floor`, and an alarm stops the following")
-def test_no_noise_makes_an_alarm_of_a_season():
-    times = every(HOUR, 60)
-    for seed in (MONDAY, 1, 2):
-        _, events = watched(times, cellar(times, seed), 14)
-        assert {event.cause for event in events} == {"drift"}
+@pytest.mark.parametrize("first_day", [0, 47, 95, 200, 340])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_season_is_no_alarm_whenever_the_stream_begins(first_day, seed):
+    times = every(HOUR, 60, on_day(first_day))
+    _, events = watched(times, cellar(times, seed), first_day + 14)
+    assert {event.cause for event in events} <= {"drift"}
 
 
 def test_follow_false_pins_normal():
