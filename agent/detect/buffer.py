@@ -70,7 +70,7 @@ class CalibrationBuffer:
         if self.traits is None:
             self.traits = np.array([_traits(run) for run in self.rows])
         self.traits[self.slot] = _traits(self.rows[self.slot])
-        levels, steps = self.traits[:, 0], self.traits[:, 2]
+        levels, widths, steps = self.traits.swapaxes(0, 1)
         turns = np.argsort(-(self.numbers * _GOLDEN % 1))
         with np.errstate(all="ignore"):
             ordered = np.sort(self.traits[:, :2], axis=0)
@@ -79,7 +79,8 @@ class CalibrationBuffer:
             for slot in turns[:quarter]:
                 apart = np.abs(levels - levels[slot]) > near
                 rougher = steps[slot] > 2 * steps + near / 16
-                if np.count_nonzero(~(apart | rougher).any(axis=1)) > 1:
+                wider = widths[slot] > 3 * widths + near
+                if np.count_nonzero(~(apart | rougher | wider).any(axis=1)) > 2:
                     return int(slot)
         return int(turns[quarter])
 

@@ -54,7 +54,10 @@ def odd_hours(times, seed, on=10):
     return rng.normal(0, 0.05, len(times)) + on * runs
 
 
-def test_the_state_before_a_kept_one_excuses_no_stop_that_it_never_had():
+@pytest.mark.parametrize("cycles", [True, False], ids=["told by its cycle", "told by its hours"])
+def test_the_state_before_a_kept_one_is_known_again_and_excuses_no_stop(cycles, monkeypatch):
+    if not cycles:
+        monkeypatch.setattr("agent.detect.rhythm.layer.levels_of", lambda *_: None)
     run = Run(HOUR, learn_days=14)
     assert run.feed(odd_hours, 150) == []
     assert run.feed(odd_hours, 3, on=40) == ["raised"]

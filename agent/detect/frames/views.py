@@ -36,6 +36,7 @@ _CYCLES_MISSED = 4
 _SHORT_HISTORY = 400
 _GROSS = 3
 _HELD_ALLOWANCE = 0.75  # of a range view's, while it holds an alarm; tuned on SKAB
+_LEAST_USUAL_LEVEL = -1.5  # what is sustained by a signal that switches at every frame
 _USUAL_ODDS = 7  # as a power of ten: the default budget, shared among ten views
 _BEND, _BINS_A_SIDE = 4, 84  # half of the bins above the usual level lie within 4 sd of it
 
@@ -147,7 +148,7 @@ class Views:
         seen: Floats = scores.take(as_index(self.columns), axis=1)
         seen -= self.centres
         if known is not None:
-            seen[known] = 0
+            np.copyto(seen, np.where(self.is_plain, 0, _LEAST_USUAL_LEVEL), where=known)
         if self.before.size:
             ranged = seen[:, self.plain :]
             if absent is not None:

@@ -14,6 +14,8 @@ LONG, SHORT = 0, 1
 SPANS = 160
 """How many spans of each state are kept: some days of a fridge's."""
 FEWEST_SPANS = 48
+Levels = tuple[float, float]
+"""A channel's value when off, and when on."""
 
 # Tuned on the recordings and machines that docs/detection.md names.
 _EPSILON = 0.3  # of the power bet
@@ -61,7 +63,7 @@ class Cycle:
         "unusual",
     )  # fmt: skip
 
-    def __init__(self, channel: int, levels: tuple[float, float], now: float) -> None:
+    def __init__(self, channel: int, levels: Levels, now: float) -> None:
         self.channel, self.levels, self.born = channel, levels, now
         self.state, self.since, self.since_frame, self.is_whole = OFF, math.inf, 0, False
         self.known_at, self.patience = -math.inf, 0.0
@@ -157,6 +159,8 @@ class Cycle:
                 continue
             forgiven = length / margin - slack if side == LONG else length * margin + slack
             p = 1.0 if is_kept else self._p_value(key, forgiven)
+            if p < 0.5 and (forgiven > self._median(state)) != (side == LONG):
+                p = 0.5  # a return to the usual length, as when the doors stay shut at night
             if not self.sums[key]:
                 self.onsets[key] = self.since_frame
             self.sums[key] = max(self.sums[key] + math.log(_EPSILON * p ** (_EPSILON - 1)), 0)
@@ -256,7 +260,17 @@ class Cycle:
         return self.born + min(max(12 * float(self.longest.max()), 0.9 * DAY), 6.9 * DAY)
 
 
-def levels_of(stats: Floats, samples: Floats) -> tuple[float, float] | None:
+def shared_levels(now: Levels, earlier: Levels) -> Levels:
+    """Levels that tell off from on in both states, if there are any."""
+    off, on = max(now[OFF], earlier[OFF]), min(now[ON], earlier[ON])
+    return (off, on) if _are_apart(off, on) else now
+
+
+def _are_apart(off: float, on: float) -> bool:
+    return on - off > _LEAST_STEP * max(abs(on), abs(off))
+
+
+def levels_of(stats: Floats, samples: Floats) -> Levels | None:
     """A channel's off and on level, from some hours' mean, low and high, if it has just two."""
     stats, samples = stats[np.isfinite(stats[:, 0])], samples[np.isfinite(samples)].astype(float)
     if len(stats) < 12:
@@ -266,8 +280,4 @@ def levels_of(stats: Floats, samples: Floats) -> tuple[float, float] | None:
     # Single values tell the running level from the surge at each start.
     on = quantile(running, 0.5) if len(running) > 5 else quantile(stats[:, 2], 0.9)
     between = (samples > 0.85 * off + 0.15 * on) & (samples < 0.35 * off + 0.65 * on)
-    return (
-        (off, on)
-        if on - off > _LEAST_STEP * max(abs(on), abs(off)) and between.mean() < 0.1
-        else None
-    )
+    return (off, on) if _are_apart(off, on) and between.mean() < 0.1 else None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask
+from agent.detect.rhythm.cycles import Levels
 from agent.detect.rhythm.hours import MEAN, TODAY
 from agent.detect.rhythm.questions import WINDOWS, furthest
 
@@ -23,11 +24,17 @@ class KeptState:
     forget. One that passes, such as snow on a roof, is known until it has not come for eight weeks.
     """
 
-    __slots__ = ("after", "age", "before", "channels", "days_away", "furthest", "growing", "idle")
+    __slots__ = (
+        "after", "age", "before", "channels", "days_away", "furthest", "growing", "idle", "levels",
+    )  # fmt: skip
 
-    def __init__(self, before: Floats, after: Floats, channels: Mask) -> None:
+    def __init__(
+        self, before: Floats, after: Floats, channels: Mask, levels: dict[int, Levels]
+    ) -> None:
         """The hours begin at a midnight. Only `channels` are excused by this state."""
         self.channels = channels
+        self.levels = levels
+        """Of the channels that went on and off before."""
         self.before, self.after = _ranges(before), _ranges(after)
         self.furthest = furthest(before)
         self.growing = _GROWS_FOR_HOURS
@@ -54,11 +61,13 @@ class KeptState:
         before, after = (
             _outside(ranges, stats, scale, is_context) for ranges in (self.before, self._widened())
         )
-        windows, hours = _mostly_inside(after, rows), before & ~after
+        # A machine that ran at odd hours was off in each hour at times, but never all day.
+        lowered = extremes - _FURTHEST_MARGIN * np.nan_to_num(scale)
+        either = np.fmax(self.furthest, np.fmax(*map(furthest, self._widened())))
+        windows = _mostly_inside(after, rows) & ~(lowered > either).any(axis=2)
+        hours = before & ~after
         if self.days_away >= _LASTING_DAYS:
-            # A machine that ran at odd hours was off in each hour at times, but never all day.
-            beyond = extremes > self.furthest + _FURTHEST_MARGIN * np.nan_to_num(scale)
-            windows |= _mostly_inside(before, rows) & ~beyond.any(axis=2)
+            windows |= _mostly_inside(before, rows) & ~(lowered > self.furthest).any(axis=2)
             hours = before != after if self.idle <= _RETURN_DAYS else hours
         return windows & self.channels, hours[rows] & self.channels
 

@@ -8,7 +8,7 @@ from agent.detect.arrays import Floats, Ints, Mask, fill_forward
 from agent.detect.normal import Normal
 from agent.detect.rhythm import questions
 from agent.detect.rhythm.clock import DAY, HOUR
-from agent.detect.rhythm.cycles import Cycle, levels_of
+from agent.detect.rhythm.cycles import Cycle, levels_of, shared_levels
 from agent.detect.rhythm.days import Calm, Days
 from agent.detect.rhythm.departure import Turn
 from agent.detect.rhythm.extremes import DAYS_NEEDED, Extremes
@@ -108,7 +108,7 @@ class Rhythm(Days):
         if self.reference.days < DAYS_FOR_HOURS:
             return []
         found = questions.compare(
-            hours.stats, rows, self.clock.day, self.reference, self._steps(), self.is_context
+            hours, rows, self.clock.day, self.reference, self._steps(), self.is_context
         )
         frames = (
             hours.first_frames[rows + 1, None] - hours.first_frames[rows[:, None] + 1 - WINDOWS]
@@ -190,6 +190,8 @@ class Rhythm(Days):
 
     def _find_cycle(self, channel: int) -> None:
         if levels := levels_of(self.hours.stats[:, :, channel], self.hours.samples[:, channel]):
+            for state in self.kept:
+                levels = shared_levels(levels, state.levels.get(channel, levels))
             if channel in self.cycles:
                 self.cycles[channel].levels = levels
             else:
@@ -231,7 +233,8 @@ class Rhythm(Days):
         lately = (np.arange(ROWS) >= hours.row - 24)[:, None]
         unusual = np.where((lately & (hours.in_alarm | ~channels))[:, None], hours.stats, np.nan)
         if self.reference.days >= DAYS_FOR_HOURS:
-            state = KeptState(self.reference.hours(), unusual, channels)
+            levels = {at: cycle.levels for at, cycle in self.cycles.items() if channels[at]}
+            state = KeptState(self.reference.hours(), unusual, channels, levels)
             self.kept = [*self.kept, state][-MOST_STATES:]
         hours.in_alarm &= ~lately
         directions = [side % 2 for side, _ in (*self.same_hours.standing, *self.extremes.standing)]

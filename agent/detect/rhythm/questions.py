@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.detect.arrays import Floats, Ints, Mask
-from agent.detect.rhythm.hours import HIGH, LOW, MEAN, TODAY
+from agent.detect.rhythm.hours import HIGH, LOW, MEAN, TODAY, Hours
 from agent.detect.rhythm.reference import DAYS, Reference, is_weekend
 
 
@@ -60,6 +60,7 @@ _EXTREME_SCALE, _EXTREME_SWING = 0.45, 0.1
 _MEAN_SCALE, _MEAN_SWING = 0.1, 0.04
 
 _RESTING_SCALE = 0.08  # the unit of a floor that has always been at rest
+_MOST_ABOVE_REST = 0.9  # of the time
 _RESTING_WINDOWS = WINDOWS[:, None] <= 12
 _STOPPED_SHARES = 0.82, 0.91  # of the way down to rest, between which a stop begins to count
 _STOPPED_HOURS = 14.5  # of a full stop, for a score of 1
@@ -90,15 +91,15 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    stats: Floats, rows: Ints, day: int, reference: Reference, steps: Floats, is_context: Mask
+    recent: Hours, rows: Ints, day: int, reference: Reference, steps: Floats, is_context: Mask
 ) -> Comparison:
-    """Compare today's hours in `rows` of `stats`. `steps` is each sensor's resolution."""
+    """Compare today's hours in `rows`. `steps` is each sensor's resolution."""
     ages = (day - np.arange(DAYS) - 2) % DAYS + 2
     sets = np.array([ages < 16, is_weekend(np.arange(DAYS)) == is_weekend(day)])
     hours = reference.hours()
     near = np.arange(rows[0] - 1, rows[-1] + 2) - TODAY
     others = _summaries(hours, 24 * np.arange(DAYS)[:, None] + near, _OTHER_WINDOWS)
-    now = _summaries(stats, rows, WINDOWS)[:, None]
+    now = _summaries(recent.stats, rows, WINDOWS)[:, None]
     highest, mean, spread, samples = _across_days(others, sets)
     windows = len(WINDOWS)
     extremes, bounds = now[:, :, :windows], highest[:, :, :windows]
@@ -121,6 +122,7 @@ def compare(
     resting = _left_rest(
         excess[..., 0, :], bounds[..., 0, :], spreads[..., 0, :], reference, finest
     )
+    resting = np.where(_dwells_at_rest(recent.samples[:TODAY], reference), resting, np.nan)
     stopped = _stopped(excess[..., 1, :], -bounds[..., 1, :], reference, finest)
     scores = np.stack((np.fmax(floor, resting), ceiling, stopped), axis=3)
     scores *= np.minimum(samples[:, :, :windows, :1] / _AMPLE_SAMPLES, 1)
@@ -138,6 +140,14 @@ def _left_rest(
     # A channel that only jumps, as flow does, may never have shown its smallest step.
     unit = np.maximum(unit, finest / 2)
     return np.where(rested, np.minimum(rise / unit, _MOST_RESTING), np.nan)
+
+
+def _dwells_at_rest(samples: Floats, reference: Reference) -> Mask:
+    """A thermostat turns at the same value every time too, but does not stay there."""
+    rounding = 1e-6 * np.abs(reference.rest)  # samples have single precision
+    is_above = samples > reference.rest + _RESTING_SCALE * reference.scale + rounding
+    dwells: Mask = np.count_nonzero(is_above, axis=0) < _MOST_ABOVE_REST * len(samples)
+    return dwells
 
 
 def _stopped(fall: Floats, usual: Floats, reference: Reference, finest: Floats) -> Floats:

@@ -6,7 +6,7 @@ A new field needs a value in `DEFAULTS`. For any other change, raise the version
 
 DEFAULTS: dict[str, dict[str, object]] = {
     "event": {"is_repeat": False},
-    "kept_state": {"furthest": float("inf")},
+    "kept_state": {"furthest": float("inf"), "levels": {"type": "map", "items": []}},
     "same_hours": {"day_to_day": 0.5},
 }
 """By record, the fields that a snapshot may lack."""
@@ -92,7 +92,7 @@ RECORDS: dict[str, tuple[str, str]] = {
     ),
     "kept_state": (
         "rhythm.kept.KeptState",
-        "after age before channels days_away furthest growing idle",
+        "after age before channels days_away furthest growing idle levels",
     ),
     "day_ranks": ("rhythm.ranks.DayRanks", "days highest today"),
     "reference": (

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from agent import Detector
+from benchmarks.field import machines
 from tests.detect.signals import kinds
 from tests.support.machines import DAY, HOUR, MONDAY, between, cellar, every, fridge, on_day, water
 
@@ -54,6 +55,28 @@ def test_a_gross_fault_in_a_slow_signal_is_told_within_hours():
     _, events = watched(times, np.sin(2 * np.pi * times / (3.3 * DAY)) + cellar(times) + thaw, 7)
     assert FAULT < times[events[0].frame] < FAULT + 4 * HOUR
     assert events[0].directions == ("up",)
+
+
+def test_a_thermostat_that_turns_one_step_higher_for_a_day_has_no_leak():
+    times = every(120, 22)
+    phase = np.cumsum(np.random.default_rng(0).uniform(0.03, 0.05, len(times))) % 1
+    air = np.maximum(np.round(-21.2 + 4 * np.abs(phase - 0.5), 1), -21.2 + 0.1 * (times >= FAULT))
+    assert watched(times, air, 14)[1] == []
+
+
+def test_rests_that_are_back_at_their_usual_length_are_not_too_long():
+    """It is opened often by day, so each night's rests are longer than those just before."""
+    times = every(60, 50)
+    power = machines.fridge(np.random.default_rng(1), 104 * 1440, np.inf)[: len(times)]
+    assert watched(times, power, 14)[1] == []
+
+
+@pytest.mark.parametrize("frames", [5, 10, 15])
+def test_a_brief_wash_is_remembered_from_a_long_learning_period(frames):
+    times = every(300, 40)
+    is_wash = between((times - MONDAY) % (7 * DAY) - 3.6 * DAY, 0, 300 * frames)
+    rows = np.random.default_rng(0).normal(0, 1, (len(times), 2)) + 50 * is_wash[:, None]
+    assert Detector(["flow", "temp"], learn=14 * 288).update_many(rows, times=times) == []
 
 
 EPISODES = {"weekly wash": (7 * DAY, 2 * HOUR, 15), "defrost": (DAY / 2, HOUR / 2, 3)}
