@@ -13,6 +13,10 @@ from agent.daemon.signals import Signals
 
 log = logging.getLogger(__name__)
 
+_SWITCH_SECONDS = 0.0005
+"""While the main loop is busy, a link's thread waits this long after each of its system calls.
+With Python's usual 5 ms, that would be most of an alarm's way to the broker."""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -29,6 +33,7 @@ def execute(args: argparse.Namespace) -> int:
     signals = Signals()
     signals.install()
     heap.keep_small()
+    sys.setswitchinterval(_SWITCH_SECONDS)
     handler = logs.install(sys.stderr)
     # These take most of the start-up time, so they come after the signal handlers.
     from agent.config.load import ConfigError, load

@@ -96,7 +96,9 @@ class Pipeline:
             if not (is_late and isinstance(item, Frames) and backlog.add(item)):
                 backlog.catch_up(item.stream)
                 self._feed(item)
-        backlog.work_until(deadline)
+        if backlog.values:
+            self.event_log.commit()  # what is known need not wait for the slow work
+            backlog.work_until(deadline)
         for point, alarms in self.delays.expire():
             self.feeder.tell(point, alarms, None)
 

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from agent.detect.rhythm.days import Calm, Days
 
 MOST_WAITING = 16
-# The time layer gets frames once they are this many and this large. More would save little.
-_POSTPONED_FRAMES, _POSTPONED_BYTES = 64, 2048
+# The time layer gets frames once they are this many and this large. More would cost memory.
+_POSTPONED_FRAMES, _POSTPONED_BYTES = 32, 1024
 _NEVER_CALM: "Calm" = (math.inf, -math.inf, [], [])
 
 Frames = tuple[Floats, Mask | None, Floats | None]

@@ -22,7 +22,7 @@ from benchmarks.speed.results import Result, amount, compared, limited
 from tests.support.broker import Mosquitto
 
 BUSY_RATE = 10_000
-_WARM_FRAMES = 150  # fills each stream's flight recorder
+_WARM_FRAMES = 150  # fills each stream's flight recorder and timeline
 _LINEAR = 1.25  # a stream's cost among 10,000 over that among 1,000; 10 would be quadratic
 
 

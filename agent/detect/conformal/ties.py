@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.detect.arrays import Floats
 
-_BATCH = 64
+_BATCH = 32
 _GOLDEN = 0x9E3779B97F4A7C15
 
 

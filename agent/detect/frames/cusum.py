@@ -82,9 +82,8 @@ class Cusums:
     def advance(self, sums: Ints, cells: Ints) -> None:
         self.sums = sums.copy()
         if self.beta_view is not None:
-            self.recent = np.concatenate((self.recent, cells[-BETA_WINDOW:, self.beta_view]))[
-                -BETA_WINDOW:
-            ]
+            latest = cells[-BETA_WINDOW:, self.beta_view]
+            self.recent = np.concatenate((self.recent[len(latest) :], latest))
 
     def skip(self, frames: int) -> None:
         """Let frames of other modes pass."""

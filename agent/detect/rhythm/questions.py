@@ -35,7 +35,7 @@ DIRECTION_OF = [0, 1, 1, 0, 1, 0, 1]
 WINDOWS = np.array([1, 2, 3, 6, 12, 18, 22, 44])
 """In hours. The longest two are told within a day, and within two."""
 _OTHER_WINDOWS = np.array([1, 2, 2, 3, 6, 12, 17, 33])
-"""Of the other days, so that a run or a rest that is only somewhat longer than theirs is no news."""
+"""Of the other days, so that a run or rest only somewhat longer than theirs is no news."""
 SETS = 2
 PAST_SHIFTS = 96
 """The hours before today whose shifts are kept."""

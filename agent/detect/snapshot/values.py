@@ -1,5 +1,6 @@
 """Live objects to plain values and back. Each becomes a map whose `type` says what it is."""
 
+import sys
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -47,7 +48,7 @@ def live(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return tuple(map(live, value))
     if not isinstance(value, dict):
-        return value
+        return sys.intern(value) if type(value) is str else value  # streams share many names
     if (record := value["type"]) == "array":
         return np.frombuffer(value["data"], dtype=value["dtype"]).reshape(value["shape"]).copy()
     if record == "map":
