@@ -48,6 +48,10 @@ class Backlog:
         self.values += frames.rows.size
         return True
 
+    @property
+    def is_full(self) -> bool:
+        return self.values > MOST_VALUES
+
     def frames_of(self, name: str) -> int:
         blocks = self._watching.get(name) or self._learning.get(name, [])
         return sum(len(block.rows) for block in blocks)
@@ -63,7 +67,7 @@ class Backlog:
         """The stream that has waited longest gets its turn even if that monotonic time is past."""
         while self.values:
             self.catch_up(next(iter(self._watching or self._learning)))
-            if time.monotonic() > deadline and self.values <= MOST_VALUES:
+            if time.monotonic() > deadline and not self.is_full:
                 return
 
     def _is_urgent(self, watch: Watch, frames: Frames) -> bool:

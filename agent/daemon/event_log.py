@@ -41,6 +41,11 @@ class EventLog:
     def delivered_through(self) -> int:
         return self._outbox.delivered_through
 
+    @property
+    def has_alarms(self) -> bool:
+        """Whether any wait for `commit`."""
+        return bool(self._alarms)
+
     def skip_to(self, seq: int) -> bool:
         """Number on from there at least. Returns whether its records are from before that event."""
         return self._outbox.skip_to(seq)

@@ -96,8 +96,7 @@ class Pipeline:
             if not (is_late and isinstance(item, Frames) and backlog.add(item)):
                 backlog.catch_up(item.stream)
                 self._feed(item)
-        if backlog.values:
-            self.event_log.commit()  # what is known need not wait for the slow work
+        if backlog.is_full or not self.event_log.has_alarms:  # those go out first
             backlog.work_until(deadline)
         for point, alarms in self.delays.expire():
             self.feeder.tell(point, alarms, None)

@@ -132,7 +132,8 @@ class Service:
         is_sweep = self._clock.now >= self._next_sweep
         if is_sweep:
             self._sweep()
-        if self._pipeline.settle() or is_sweep:
+        # A status counts every stream, so a busy loop makes only one a second.
+        if (self._pipeline.settle() and not self._is_behind) or is_sweep:
             self._reporter.publish(self._publisher)
         self._pipeline.curves.send(self._publisher, self._pipeline.registry.watches)
         return count
