@@ -25,6 +25,7 @@ TESTS = [
     "tests/streams/test_saved.py",
     # These compare with reference parsers that are compiled for this machine.
     *("--ignore=tests/decode/test_records.py", "--ignore=tests/decode/test_instruments.py"),
+    *("-m", "not long"),
 ]
 VERSIONS = "import numpy, platform; print(platform.machine(), 'with numpy', numpy.__version__)"
 

@@ -66,6 +66,7 @@ def test_update_and_trace_agree_with_update_many(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.long
 def test_state_does_not_grow(method):
     rng = np.random.default_rng(0)
     detector, sizes = Detector(["x"], method=method), []

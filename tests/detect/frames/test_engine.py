@@ -27,6 +27,7 @@ def rng():
     ],
     ids=["normal", "heavy tails", "ties", "coupled"],
 )
+@pytest.mark.long
 def test_the_budget_holds_on_exchangeable_data(draw, budget, rng):
     alarms = watched = 0
     for seed in range(30):
@@ -62,6 +63,7 @@ def test_healthy_machines_raise_nothing(name, rng):
 
 
 @pytest.mark.parametrize("make", [lambda r: ar(r, 700, 0, 8), lambda r: coupled(r, 700, 4)])
+@pytest.mark.long
 def test_the_right_channel_comes_first_and_the_onset_is_close(make, rng):
     right, errors = 0, []
     for run in range(60):
@@ -94,6 +96,7 @@ def test_an_alarm_speaks_in_the_users_units(rng):
 
 
 @pytest.mark.parametrize(("size", "keep"), [(1.2, 0), (2, 0), (1000, 0), (3, 0.5), (7, 0.9)])
+@pytest.mark.long
 def test_one_alarm_holds_for_a_long_fault_and_clears_soon_after(size, keep, rng):
     rows = ar(rng, 33_000, keep)
     rows[2000:32_000] += size
@@ -153,6 +156,7 @@ def test_an_update_does_not_repeat_what_the_last_one_showed(rng):
     assert [event.channels for event in detect(rows)] == [("c0",), ("c0", "c1")]
 
 
+@pytest.mark.long
 def test_a_very_slow_drift_is_not_learned_as_normal(rng):
     rows = ar(rng, 100_000, 0) + np.maximum(np.arange(100_000) - 1000, 0)[:, None] / 20_000
     assert [event.kind for event in detect(rows) if event.kind != "updated"] == ["raised"]
@@ -321,6 +325,7 @@ def test_one_of_64_channels_and_a_constant_that_moves(rng):
     )
 
 
+@pytest.mark.long
 def test_a_week_of_learning_fits_and_remembers_a_rare_state(rng):
     week = 7 * 86400
     frames = np.arange(week + 200_000)

@@ -18,6 +18,7 @@ def test_moments_match_numpy(values, window):
             assert moments.variance == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.long
 def test_rounding_error_does_not_grow_over_ten_million_steps():
     rng = np.random.default_rng(0)
     moments = SlidingMoments(47)

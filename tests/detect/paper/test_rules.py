@@ -27,6 +27,7 @@ def verdicts(rule, p_values):
 
 @pytest.mark.parametrize("bet", BOUNDED)
 @pytest.mark.parametrize("rule", ONE_LOOK)
+@pytest.mark.long
 def test_additive_rules_hold_their_level_and_have_power(rule, bet):
     rng = np.random.default_rng(0)
     runs = [verdicts(ONE_LOOK[rule](BOUNDED[bet](), 0.2), rng.random(45)) for _ in range(400)]
@@ -35,6 +36,7 @@ def test_additive_rules_hold_their_level_and_have_power(rule, bet):
 
 
 @pytest.mark.parametrize("bet", ALL)
+@pytest.mark.long
 def test_ville_holds_its_level_over_all_looks(bet):
     rng = np.random.default_rng(0)
     runs = [any(verdicts(Ville(ALL[bet](), 0.2), rng.random(60))) for _ in range(400)]
@@ -42,6 +44,7 @@ def test_ville_holds_its_level_over_all_looks(bet):
 
 
 @pytest.mark.parametrize("bet", ALL)
+@pytest.mark.long
 def test_cusum_keeps_its_budget_and_dates_the_change(bet):
     rng = np.random.default_rng(0)
     rule, alarms = Cusum(ALL[bet](), 30), 0

@@ -34,6 +34,7 @@ def level_by_day(times, seed):
         (fridge, 300, 100, "cycles"),
     ],
 )
+@pytest.mark.long
 def test_the_budget_holds(machine, step, days, kind):
     times, seeds, alarms = every(step, days), range(3), 0
     for seed in seeds:

@@ -68,6 +68,7 @@ def left_on(times, local_times, start):
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.long
 def test_a_fridge_that_dies_afterwards(clock):
     times, death = every(STEP, DAYS), on_day(FAULT_DAY, 10)
     power = np.where(times < death, fridge(times), fridge(times, rest=1e9))

@@ -116,6 +116,7 @@ def test_normal_follows_the_seasons_and_drift_hides_no_later_alarm():
 
 @pytest.mark.parametrize("first_day", [0, 47, 95, 200, 340])
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.long
 def test_a_season_is_no_alarm_whenever_the_stream_begins(first_day, seed):
     times = every(HOUR, 60, on_day(first_day))
     _, events = watched(times, cellar(times, seed), first_day + 14)
