@@ -17,6 +17,9 @@ _UNIT = NAT << _AGE_BITS
 NO_NEWS = CELLS
 """The cell of a frame that has no score. It changes no evidence."""
 
+_CHANCE = 20  # exchangeable frames pass for a peak in one learning period out of so many
+_PEAK_MARGIN = 2
+
 _BETS = [(bet_kind, bet) for bet_kind, tables in bets.BETS.items() for bet in tables]
 _ROW = CELLS + 1
 _STEPS = np.concatenate(
@@ -32,7 +35,7 @@ _POWERS = np.column_stack((_P, _P**2))
 class Cusums:
     """Arrays with an entry a sum. The sliding-window Beta bet, on `beta_view`, has the last."""
 
-    __slots__ = ("beta_view", "gains", "recent", "rows", "sums", "thresholds", "views")
+    __slots__ = ("beta_view", "gains", "peaks", "recent", "rows", "sums", "thresholds", "views")
 
     def __init__(self, kinds: Ints, beta_view: int | None) -> None:
         pairs = [
@@ -51,12 +54,27 @@ class Cusums:
         self.sums = np.zeros(len(pairs), dtype=np.int64)
         self.thresholds = np.zeros(len(pairs), dtype=np.int64)
         self.recent = np.full(BETA_WINDOW, NO_NEWS, dtype=np.int64)
+        self.peaks: Ints | int = 0
+        """How far each sum went on the learning period, where that was beyond chance."""
+
+    def rehearse(self, cells: Ints) -> None:
+        """Bet on the frames of the learning period, so that nothing in it is an alarm later."""
+        peaks = self.sums
+        for part in np.array_split(cells, 1 + len(cells) // 64):
+            paths = self.paths(part)
+            peaks = np.maximum(peaks, paths.max(axis=0))
+            self.advance(paths[-1], part)
+        beyond_chance = peaks > math.log(_CHANCE * len(cells) * len(peaks)) * _UNIT
+        self.peaks = np.where(beyond_chance, peaks, 0) if beyond_chance.any() else 0
+        self.sums.fill(0)
+        self.recent.fill(NO_NEWS)
 
     def set_budget(self, false_alarm_every: float, memories: Floats) -> None:
         """The sums share the budget equally. Frames that repeat each other's news need more."""
         odds = false_alarm_every * max(len(self.sums), 1)
         nats = np.maximum(memories * np.log(odds / memories), math.log(odds))
         self.thresholds = np.ceil(nats[self.views] * NAT).astype(np.int64) << _AGE_BITS
+        np.maximum(self.thresholds, _PEAK_MARGIN * self.peaks, out=self.thresholds)
 
     def paths(self, cells: Ints) -> Ints:
         """The sums after each frame. They stay as they are until `advance`."""

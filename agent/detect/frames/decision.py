@@ -56,6 +56,17 @@ class Decision:
         self.age, self.nats = 0, 0.0
         """Of the latest sum to pass its threshold: the frames since it began, and its value."""
         self.configure(settings)
+        if settings.pace and len(views):
+            self._rehearse(scores)
+            self.configure(settings)
+
+    def _rehearse(self, scores: Floats) -> None:
+        """A rare episode, such as a tank's weekly boost, has its rare frames in a row."""
+        views, cells = self.views, []
+        for seen, absent in views.learned(scores):
+            asked = views.asked(seen, self.margins[0])
+            cells.append(_cells(self.ranker.p_values(asked, None, np.full(len(seen), 0.5)), absent))
+        self.cusums.rehearse(np.concatenate(cells))
 
     def configure(self, settings: Settings, forgiven: Floats | float = 0.0) -> None:
         self.margins = self.views.margins(settings.tolerance, settings.false_alarm_every) + forgiven

@@ -186,16 +186,22 @@ class Views:
             lowered = np.where(lowered > self.gates, lowered, np.minimum(lowered, 0))
         return bins(lowered)
 
-    def history(self, scores: Floats) -> Iterator[Ints]:
-        """The bins of the learning period, a few frames at a time to spare memory."""
-        known = np.isfinite(scores).sum(axis=0)[self.columns]
-        times = np.where(self.is_plain, 1, np.maximum(_SHORT_HISTORY // known, 1))
+    def learned(self, scores: Floats) -> Iterator[tuple[Floats, Mask]]:
+        """What the views see in the learning period, and where it is absent: a few frames at a
+        time, to spare memory."""
         for part in np.array_split(scores, 1 + len(scores) // 64):
             absent = np.isnan(part)[:, self.columns]
-            found = bins(self.look(np.nan_to_num(part), absent))
+            yield self.look(np.nan_to_num(part), absent), absent
+        self.forget_latest()
+
+    def history(self, scores: Floats) -> Iterator[Ints]:
+        """The bins of the learning period."""
+        known = np.isfinite(scores).sum(axis=0)[self.columns]
+        times = np.where(self.is_plain, 1, np.maximum(_SHORT_HISTORY // known, 1))
+        for seen, absent in self.learned(scores):
+            found = bins(seen)
             for time in range(times.max(initial=0)):
                 yield np.where(absent | (time >= times), ABSENT, found)
-        self.forget_latest()
 
     def forget_latest(self) -> None:
         self.before.fill(0)

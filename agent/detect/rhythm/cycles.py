@@ -61,6 +61,7 @@ class Cycle:
         "sums",
         "threshold",
         "unusual",
+        "usual",
     )  # fmt: skip
 
     def __init__(self, channel: int, levels: Levels, now: float) -> None:
@@ -71,6 +72,8 @@ class Cycle:
         self.lengths: Floats = np.full((2, SPANS), np.nan, dtype=np.float32)
         self.counts = np.zeros(2, dtype=np.int64)
         self.longest: Floats = np.zeros((_WEEKS, 2))
+        self.usual: Floats = np.full((_WEEKS, 2, 2), np.nan)
+        """By week and state: the longest, and the negated shortest, of its days' usual spans."""
         self.sums: Floats = np.zeros((2, 2))
         self.onsets, self.held = np.zeros((2, 2, 2), dtype=np.int64)
         """The frame at which each sum left zero, and the spans since: no p-value uses those."""
@@ -159,8 +162,8 @@ class Cycle:
                 continue
             forgiven = length / margin - slack if side == LONG else length * margin + slack
             p = 1.0 if is_kept else self._p_value(key, forgiven)
-            if p < 0.5 and (forgiven > self._median(state)) != (side == LONG):
-                p = 0.5  # a return to the usual length, as when the doors stay shut at night
+            if p < 0.5 and self._has_been_usual(key, forgiven):
+                p = 0.5  # as when the doors stay shut at night, or the rain stops
             if not self.sums[key]:
                 self.onsets[key] = self.since_frame
             self.sums[key] = max(self.sums[key] + math.log(_EPSILON * p ** (_EPSILON - 1)), 0)
@@ -175,6 +178,11 @@ class Cycle:
             self.lengths[state, 0] = length
             self.counts[state] += 1
         return turns
+
+    def _has_been_usual(self, key: tuple[int, int], length: float) -> bool:
+        sign = 1 if key[1] == LONG else -1
+        usual = np.fmax.reduce(self.usual[:, *key], initial=sign * self._median(key[0]))
+        return bool(sign * length <= usual)
 
     def _p_value(self, key: tuple[int, int], length: float) -> float:
         """Each span is scored against the ones just before it, so the weather's share drops out."""
@@ -229,6 +237,11 @@ class Cycle:
         known = [lengths[lengths > 0] for lengths in self.lengths]
         if clock.day % 7 == 0 and not self.standing:
             self.longest = np.concatenate((np.zeros((1, 2)), self.longest[:-1]))
+            self.usual = np.concatenate((np.full((1, 2, 2), np.nan), self.usual[:-1]))
+        for state, spans in enumerate(known):
+            if len(lately := spans[self.held[state].max() :][:_LATELY]) == _LATELY:
+                usual = quantile(lately, 0.5)
+                self.usual[0, state] = np.fmax(self.usual[0, state], (usual, -usual))
         self.longest[0] = np.maximum(self.longest[0], [spans.max(initial=0) for spans in known])
         self.pace = clock.pace
         self.patience = max(clock.gap_limit, float(self.longest.max(axis=0).min()) / 2)

@@ -4,7 +4,12 @@ The names are the format, and never change. To rename an attribute, write `store
 A new field needs a value in `DEFAULTS`. For any other change, raise the version and migrate.
 """
 
+_NAN = b"\0\0\0\0\0\0\xf8\x7f"
+_UNKNOWN_SPANS = {"type": "array", "dtype": "<f8", "shape": [5, 2, 2], "data": 20 * _NAN}
+
 DEFAULTS: dict[str, dict[str, object]] = {
+    "cusums": {"peaks": 0},
+    "cycle": {"usual": _UNKNOWN_SPANS},
     "event": {"is_repeat": False},
     "kept_state": {"furthest": float("inf"), "levels": {"type": "map", "items": []}},
     "same_hours": {"day_to_day": 0.5},
@@ -39,7 +44,7 @@ RECORDS: dict[str, tuple[str, str]] = {
         "scorer span span_before states stuck until_review warnings",
     ),
     "context": ("frames.context.Context", "highs lows offsets reach slopes weights"),
-    "cusums": ("frames.cusum.Cusums", "beta_view gains recent rows sums thresholds views"),
+    "cusums": ("frames.cusum.Cusums", "beta_view gains peaks recent rows sums thresholds views"),
     "decision": (
         "frames.decision.Decision",
         "age alarmed cusums cycle margins nats off_delay quiet ranker release views",
@@ -80,7 +85,7 @@ RECORDS: dict[str, tuple[str, str]] = {
     "cycle": (
         "rhythm.cycles.Cycle",
         "born channel counts held is_whole kept known_at lengths levels limits longest margin "
-        "onsets pace patience since since_frame standing state sums threshold unusual",
+        "onsets pace patience since since_frame standing state sums threshold unusual usual",
     ),
     "extremes": (
         "rhythm.extremes.Extremes",

@@ -79,6 +79,22 @@ def test_a_brief_wash_is_remembered_from_a_long_learning_period(frames):
     assert Detector(["flow", "temp"], learn=14 * 288).update_many(rows, times=times) == []
 
 
+def test_a_weekly_boost_that_fades_slowly_is_normal_and_a_cold_tank_is_not():
+    times, fault = every(300, 40), on_day(38, 10)
+    hours = ((times - MONDAY) % (7 * DAY) - 6 * DAY) / HOUR - 2
+    boost = 16 * np.clip(hours, 0, 1) * np.exp(-np.maximum(hours - 1, 0) / 5)
+    tank = (50 + 5 * (times / 9100 % 1) + boost) - np.maximum(times - fault, 0) / HOUR * 2
+    _, events = watched(times, tank.round(1), 14)
+    assert fault < times[events[0].frame] < fault + 6 * HOUR
+
+
+def test_rests_as_long_as_before_the_rain_are_not_too_long():
+    times = every(60, 24)
+    rests = np.interp(times, on_day(np.array([8, 12, 20, 20.2])), [2400, 1100, 1100, 2400])
+    cycles = np.cumsum(60 / (300 + rests) * np.random.default_rng(0).uniform(0, 2, len(times)))
+    assert watched(times, 500.0 * (cycles % 1 < 300 / (300 + rests)), 14)[1] == []
+
+
 EPISODES = {"weekly wash": (7 * DAY, 2 * HOUR, 15), "defrost": (DAY / 2, HOUR / 2, 3)}
 
 
