@@ -102,7 +102,8 @@ def _sentence(
         moves.append(f"also {', '.join(others)}")
     severity = f" ({alarm['sev']})" if "sev" in alarm else ""
     since = when(alarm["onset"])
-    return f"{opening}{severity}: {', '.join(moves)}, since {since}{_strength(alarm)}{why}"
+    listed = ("; " if "how" in alarm else ", ").join(moves)  # a rhythm's words have commas
+    return f"{opening}{severity}: {listed}, since {since}{_strength(alarm)}{why}"
 
 
 def _move(alarm: Mapping[str, Any], index: int, units: Mapping[str, str]) -> str:

@@ -50,6 +50,10 @@ def test_lengths_of_time(seconds, words):
     assert f"has not started for {words}, " in sentence(message("no_start", lasted=seconds))
 
 
+def test_further_channels_are_set_off_from_the_words():
+    assert "usually every 40 min; also temp" in sentence(message("no_start", ("power", "temp")))
+
+
 def test_a_listener_that_does_not_know_the_pattern_still_has_the_values():
     later = message("no_start") | {"how": [99, 0, 0]}
     assert sentence(later) == "UPDATE (critical): power fell from 85 to 1.5 W, since then"
