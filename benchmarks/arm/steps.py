@@ -18,9 +18,9 @@ TEST_PACKAGES = (
 )
 BORROW = 'import sys\nsys.path.append("/root/venv")\n'
 """What Debian lacks, such as paho 2, comes from this venv: most of it runs as plain Python."""
+# No doctests: Debian's pytest imports a second copy of each module for them.
 TESTS = [
-    *("agent/detect", "tests/detect"),
-    *("agent/decode", "tests/decode", "tests/bridge/test_frame.py", "tests/mqtt/test_packets.py"),
+    *("tests/detect", "tests/decode", "tests/bridge/test_frame.py", "tests/mqtt/test_packets.py"),
     *("tests/alarms", "tests/store", "tests/outbox/test_outbox_formats.py"),
     "tests/streams/test_saved.py",
     # These compare with reference parsers that are compiled for this machine.
