@@ -96,7 +96,9 @@ class Pipeline:
             if not (is_late and isinstance(item, Frames) and backlog.add(item)):
                 backlog.catch_up(item.stream)
                 self._feed(item)
-        if backlog.is_full or not self.event_log.has_alarms:  # those go out first
+        if backlog.values and self.event_log.has_alarms and not backlog.is_full:
+            self.event_log.commit()  # and the slow work waits, so that they leave at once
+        else:
             backlog.work_until(deadline)
         for point, alarms in self.delays.expire():
             self.feeder.tell(point, alarms, None)

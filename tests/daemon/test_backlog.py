@@ -94,6 +94,14 @@ def test_a_gross_fault_and_a_passed_limit_do_not_wait(gateways):
     assert "change" in gateway.watches["s4"].life.standing
 
 
+def test_an_alarm_is_stored_before_the_waiting_frames_get_their_turn(gateways):
+    gateway = gateways()
+    gateway.step(NO_TIME, s5=1.2)
+    assert (gateway.outbox.seq, gateway.frames()) == (1, [0, 0, 0, 0, 0, 1])
+    gateway.pipeline.take([])
+    assert gateway.frames() == [1] * 6
+
+
 def test_waiting_changes_nothing_that_is_found_or_learned(gateways):
     prompt, late = gateways(), gateways()
     for gateway, seconds in ((prompt, inf), (late, NO_TIME)):
