@@ -30,8 +30,8 @@ class CalibrationBuffer:
     """Keeps every frame while they fit, then runs spread evenly over the whole period.
 
     A run's turn to go is set by the golden-ratio sequence, whose small members are evenly spaced
-    at any length. A run unlike all the others is spared, so that a rare but normal state, such as
-    a defrost, is still known at the end.
+    at any length. A run that is like at most one other is spared, so that a rare but normal state,
+    such as a defrost, is still known at the end.
     """
 
     __slots__ = ("count", "held", "numbers", "rows", "slot", "traits")

@@ -68,6 +68,7 @@ def set_episodes_apart(
         deviations[channel] = (high - low) / 2
         for side, beyond in ((1, column - high), (-1, low - column)):
             far = beyond > _FAR * 2.5 * deviations[channel]
+            # The frames that follow two others, and the first two of one such run.
             lasting = 2 + np.count_nonzero(far[2:] & far[1:-1] & far[:-2])
             # A long tail is no episode: there, more values lie halfway out than all the way.
             halfway = np.count_nonzero(beyond > _FAR * 1.4 * deviations[channel]) - far.sum()

@@ -58,12 +58,13 @@ class KeptState:
     ) -> tuple[Mask, Mask]:
         """The windows that are in a known state, by hour, window and channel. And the hours that
         lift no average, being in the kept state alone or just back from it."""
+        widened = self._widened()
         before, after = (
-            _outside(ranges, stats, scale, is_context) for ranges in (self.before, self._widened())
+            _outside(ranges, stats, scale, is_context) for ranges in (self.before, widened)
         )
         # A machine that ran at odd hours was off in each hour at times, but never all day.
         lowered = extremes - _FURTHEST_MARGIN * np.nan_to_num(scale)
-        either = np.fmax(self.furthest, np.fmax(*map(furthest, self._widened())))
+        either = np.fmax(self.furthest, np.fmax(*map(furthest, widened)))
         windows = _mostly_inside(after, rows) & ~(lowered > either).any(axis=2)
         hours = before & ~after
         if self.days_away >= _LASTING_DAYS:
